@@ -31,6 +31,7 @@ export class ActiveCall implements Call {
   /** Set once the destination and the method are known to exist. */
   resolved = false;
   streaming = false;
+  deadline: NodeJS.Timeout | undefined;
   cancellation: TierwireError | undefined;
   /** Wakes whoever waits for the call when it is cancelled. */
   onCancel: ((reason: TierwireError) => void) | undefined;

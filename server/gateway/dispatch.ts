@@ -16,39 +16,59 @@ export type ItemSink = (item: WireReply) => Promise<void>;
 
 const RECHECK_MS = 2000;
 
-/** Runs a call to its end and gives its last reply. It never rejects. Without `sink`, a stream is not started. */
-export async function dispatch(call: ActiveCall, sink?: ItemSink): Promise<WireReply> {
-  const { runtime, id } = call;
-  const started = runtime.observers.length ? performance.now() : 0;
-  const timers: NodeJS.Timeout[] = [];
+type Outcome = Answer | Promise<Answer> | AsyncIterable<Answer>;
+
+/**
+ * Runs a call to its end and gives its last reply, at once if nothing had to wait. It never throws or rejects.
+ * Without `sink`, a stream is not started.
+ */
+export function dispatch(call: ActiveCall, sink?: ItemSink): WireReply | Promise<WireReply> {
+  const started = performance.now();
   let reply: WireReply;
   try {
     admit(call);
-    const outcome = route(call, timers);
-    // One that has already ended is nothing to wait for, count or cancel.
-    if (outcome instanceof Promise || Symbol.asyncIterator in outcome) runtime.calls.add(call);
-    if (outcome instanceof Promise) reply = resultOf(call, await untilCancelled(call, outcome));
-    else if (!(Symbol.asyncIterator in outcome)) reply = resultOf(call, outcome);
-    else if (!sink) reply = [id, ReplyKind.stream, null];
-    else {
-      call.streaming = true;
-      pressureOf(runtime).countStream(call, 1);
-      timers.push(setInterval(() => void recheck(call), RECHECK_MS));
-      await untilCancelled(call, pump(call, outcome, sink));
-      reply = withExtras(call, [id, ReplyKind.end, null]);
-    }
+    const outcome = route(call);
+    if (outcome instanceof Promise || Symbol.asyncIterator in outcome)
+      return follow(call, outcome, sink).then((last) => conclude(call, last, started));
+    reply = resultOf(call, outcome);
   } catch (error) {
     reply = errorOf(call, error);
   }
-  for (const timer of timers) clearTimeout(timer);
-  if (runtime.pool.replicas && (call.openSession || call.replica) && !call.cancellation)
-    await stampPosition(call, reply);
+  return conclude(call, reply, started);
+}
+
+/** Only a call that has to wait is counted, and can be cancelled. */
+async function follow(call: ActiveCall, outcome: Exclude<Outcome, Answer>, sink?: ItemSink): Promise<WireReply> {
+  let rechecking: NodeJS.Timeout | undefined;
+  call.runtime.calls.add(call);
+  try {
+    if (outcome instanceof Promise) return resultOf(call, await untilCancelled(call, outcome));
+    if (!sink) return [call.id, ReplyKind.stream, null];
+    call.streaming = true;
+    pressureOf(call.runtime).countStream(call, 1);
+    rechecking = setInterval(() => void recheck(call), RECHECK_MS);
+    await untilCancelled(call, pump(call, outcome, sink));
+    return withExtras(call, [call.id, ReplyKind.end, null]);
+  } catch (error) {
+    return errorOf(call, error);
+  } finally {
+    clearInterval(rechecking);
+  }
+}
+
+function conclude(call: ActiveCall, reply: WireReply, started: number): WireReply | Promise<WireReply> {
+  clearTimeout(call.deadline);
+  const stamps = call.runtime.pool.replicas && (call.openSession || call.replica) && !call.cancellation;
+  return stamps ? stampPosition(call, reply).then(() => record(call, reply, started)) : record(call, reply, started);
+}
+
+function record(call: ActiveCall, reply: WireReply, started: number): WireReply {
+  const { runtime, resolved } = call;
   runtime.calls.delete(call);
   if (call.streaming) pressureOf(runtime).countStream(call, -1);
-  for (const observe of runtime.observers) {
-    const code = reply[1] === ReplyKind.error ? (reply[2] as WireError).code : undefined;
-    observe({ call, resolved: call.resolved, milliseconds: performance.now() - started, code });
-  }
+  const code = reply[1] === ReplyKind.error ? (reply[2] as WireError).code : undefined;
+  const ended = { call, resolved, milliseconds: performance.now() - started, code };
+  for (const observe of runtime.observers) observe(ended);
   return reply;
 }
 
@@ -71,27 +91,24 @@ function admit(call: ActiveCall): void {
   if (call.extras.trace && call.mayUseConsole) call.trace = [];
 }
 
-function route(call: ActiveCall, timers: NodeJS.Timeout[]): Answer | Promise<Answer> | AsyncIterable<Answer> {
-  const limit = (own?: number): void => {
-    const timeout = Math.min(own ?? Number.POSITIVE_INFINITY, call.extras.timeout ?? Number.POSITIVE_INFINITY);
-    call.resolved = true;
-    if (timeout < 2 ** 31)
-      timers.push(
-        setTimeout(
-          () => call.cancel(new TierwireError('TIMEOUT', `The call did not finish within ${timeout} ms.`)),
-          timeout,
-        ),
-      );
-  };
+function startClock(call: ActiveCall, own = Number.POSITIVE_INFINITY): void {
+  const timeout = Math.min(own, call.extras.timeout ?? own);
+  call.resolved = true;
+  if (timeout >= 2 ** 31) return;
+  const expire = (): void => call.cancel(new TierwireError('TIMEOUT', `The call did not finish within ${timeout} ms.`));
+  call.deadline = setTimeout(expire, timeout);
+}
+
+function route(call: ActiveCall): Outcome {
   const builtIn = call.runtime.builtIns.get(call.destination);
   if (!builtIn) {
     const [destination, method] = findMethod(call, call.destination, call.method);
-    limit(destination.timeout);
+    startClock(call, destination.timeout);
     return invokeService(call, destination, method);
   }
   const method = builtIn.get(call.method);
   if (!method) throw new TierwireError('NOT_FOUND', `${call.destination} has no method ${call.method}.`);
-  limit();
+  startClock(call);
   return method(call, call.args);
 }
 

@@ -1,30 +1,18 @@
 import { once } from 'node:events';
-import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
-import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { FastifyError, FastifyInstance, FastifyReply } from 'fastify';
 import { badRequest, TierwireError } from '../../shared/errors.js';
-import {
-  MESSAGE_TYPE,
-  PROTOCOL_VERSION,
-  ReplyKind,
-  STREAM_TYPE,
-  type WireCall,
-  type WireReply,
-} from '../../shared/wire/envelope.js';
-import { encodeWith } from '../../shared/wire/messagepack.js';
+import { MESSAGE_TYPE, ReplyKind, STREAM_TYPE, type WireCall, type WireReply } from '../../shared/wire/envelope.js';
 import { ActiveCall } from './active-call.js';
 import { dispatch } from './dispatch.js';
 import { identify, type Origin } from './origin.js';
 import { readRequest } from './read-request.js';
 import type { Runtime } from './runtime.js';
+import { encodeReplies, sendReplies } from './send-replies.js';
 import { statusOf, toWireError } from './wire-error.js';
 
 // None of these can be sent by a form, so a browser asks before it lets another site's page post one.
 const ACCEPTED_TYPES = [MESSAGE_TYPE, 'application/x-msgpack', 'application/vnd.msgpack'];
-
-/** A small copy comes from Node's pool of buffers, which spares it an allocation outside the heap. */
-export const encodeReplies = (replies: WireReply[]): Buffer => encodeWith([PROTOCOL_VERSION, replies], copyOf);
-
-const copyOf = (bytes: Uint8Array): Buffer => Buffer.from(bytes);
 
 /** Cancels calls when their response can no longer be delivered. */
 export function cancelOnClose(response: ServerResponse, calls: readonly ActiveCall[]): void {
@@ -81,20 +69,21 @@ async function stream(call: ActiveCall, reply: FastifyReply): Promise<void> {
   response.end(frame(last));
 }
 
-const SMALL_REPLY_BYTES = 1400;
-
-/** Node writes a text body together with the headers, and a buffer after them, which costs a small reply dearly. */
-function sendReplies(reply: FastifyReply, replies: WireReply[]): Buffer | undefined {
-  const body = encodeReplies(replies);
-  if (body.length >= SMALL_REPLY_BYTES) {
-    void reply.header('content-type', MESSAGE_TYPE);
-    return body;
-  }
-  const headers = reply.getHeaders() as OutgoingHttpHeaders;
-  headers['content-type'] = MESSAGE_TYPE;
-  headers['content-length'] = body.length;
-  reply.hijack().raw.writeHead(200, headers).end(body.toString('latin1'), 'latin1');
-  return undefined;
+/** It makes a promise only where a call has to wait, since calls come by the thousand. */
+function answer(runtime: Runtime, origin: Origin, calls: WireCall[], reply: FastifyReply): Promise<unknown> | void {
+  origin.setCookie = (value) => void reply.header('set-cookie', value);
+  const active = calls.map((call) => new ActiveCall(runtime, origin, call));
+  const [first] = active;
+  if (active.length === 1 && first?.extras.credit !== undefined) return stream(first, reply);
+  // Before they start, so that nothing runs for a caller who has already gone.
+  if (reply.raw.destroyed) cancelOnClose(reply.raw, active);
+  const replies = active.map((call) => dispatch(call));
+  if (!replies.some((one) => one instanceof Promise)) return sendReplies(reply, replies as WireReply[]);
+  cancelOnClose(reply.raw, active);
+  return Promise.all(replies.map((one) => Promise.resolve(one))).then((all) => {
+    sendReplies(reply, all);
+    return reply;
+  });
 }
 
 export function addHttpChannel(app: FastifyInstance, runtime: Runtime, channel: string, path: string): void {
@@ -110,18 +99,12 @@ export function addHttpChannel(app: FastifyInstance, runtime: Runtime, channel: 
       .send(encodeReplies([[null, ReplyKind.error, error]]));
   });
 
-  app.post(path, { bodyLimit: limits.requestBytes }, async (request: FastifyRequest, reply: FastifyReply) => {
+  app.post(path, { bodyLimit: limits.requestBytes }, (request, reply) => {
     if (!(request.body instanceof Uint8Array)) throw badRequest(`The request needs a body of type ${MESSAGE_TYPE}.`);
     const { calls, header } = readRequest(request.body, limits);
-    const identified = identify(runtime, request.raw, channel, header);
-    const origin: Origin = identified instanceof Promise ? await identified : identified;
-    origin.setCookie = (value) => void reply.header('set-cookie', value);
-    const active = calls.map((call: WireCall) => new ActiveCall(runtime, origin, call));
-    const [first] = active;
-    if (first && active.length === 1 && first.extras.credit !== undefined) return stream(first, reply);
-    cancelOnClose(reply.raw, active);
-    const replies =
-      first && active.length === 1 ? [await dispatch(first)] : await Promise.all(active.map((call) => dispatch(call)));
-    return sendReplies(reply, replies);
+    const origin = identify(runtime, request.raw, channel, header);
+    return origin instanceof Promise
+      ? origin.then((known) => answer(runtime, known, calls, reply) ?? reply)
+      : answer(runtime, origin, calls, reply);
   });
 }

@@ -6,10 +6,10 @@ import { ReplyKind, type WireCall, type WireReply } from '../../shared/wire/enve
 import { isTrustedOrigin } from '../security/constraints/origin.js';
 import { ActiveCall } from './active-call.js';
 import { dispatch } from './dispatch.js';
-import { encodeReplies } from './http-channel.js';
 import { identify, type Origin } from './origin.js';
 import { readRequest } from './read-request.js';
 import type { Runtime } from './runtime.js';
+import { encodeReplies } from './send-replies.js';
 import { toWireError } from './wire-error.js';
 
 const HIGH_WATER_BYTES = 1 << 20;

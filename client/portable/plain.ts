@@ -49,8 +49,9 @@ export function toPlain<T>(value: T): Plain<T> {
 
 /** The reverse of `toPlain`. The entities merge into `context` as a query's do, and their changes are pending there. */
 export async function fromPlain<T>(context: Context, plain: Plain<T>): Promise<T> {
-  if (plain?.tierwire !== PLAIN_VERSION || !Array.isArray(plain.entities))
-    throw badRequest(`fromPlain needs what toPlain returns, in version ${PLAIN_VERSION} of its format.`);
+  if (typeof plain?.tierwire === 'number' && plain.tierwire !== PLAIN_VERSION)
+    throw badRequest(`The data has format version ${plain.tierwire}, and this client reads ${PLAIN_VERSION}.`);
+  if (!plain?.tierwire || !Array.isArray(plain.entities)) throw badRequest('fromPlain needs what toPlain returns.');
   const { tracker } = await Context.internals(context).home();
   try {
     for (const { type } of plain.entities) tracker.model.type(type);

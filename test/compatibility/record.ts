@@ -1,20 +1,27 @@
 // Made the recorded files of fixtures/v1, and is the pattern for a later format's. It needs pg_dump.
+// A recording that exists is frozen, so only the missing ones are made.
 import { execFileSync } from 'node:child_process';
-import { existsSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import t from 'tap';
-import { exportChanges, fileStore, keepOffline, live } from '../../client/index.js';
-import { faultyNetwork } from '../rich/support.js';
+import { exportChanges, fileStore, keepOffline, live, toPlain } from '../../client/index.js';
+import { writeFiles } from '../../server/generate/write-files.js';
+import { entityFiles } from '../../shared/codegen/entity-files.js';
+import { specsOf } from '../../shared/model/mapping.js';
+import { faultyNetwork, temporaryFolder } from '../rich/support.js';
 import { failureOf } from '../support/gateway.js';
 import { Author, account, Book, entities } from './fixtures/v1/app.js';
 import { steps } from './fixtures/v1/program.js';
+import { socketSteps } from './fixtures/v1/socket-program.js';
+import { recordDoors } from './record-doors.js';
+import { startRecordingProxy } from './socket-frames.js';
 import { type Exchange, meaningOf, pathOf, settingsFiles, startFresh, turnClockBack } from './support.js';
 
-if (existsSync(pathOf('exchanges.json')))
-  throw new Error('These fixtures are frozen. Record new ones in a new folder.');
+const unlessRecorded = (name: string) => ({ skip: existsSync(pathOf(name)) && `${name} is frozen` });
 const writeJson = (name: string, value: unknown) => writeFileSync(pathOf(name), `${JSON.stringify(value, null, 2)}\n`);
 turnClockBack();
 
-await t.test('record', async (t) => {
+await t.test('HTTP, settings, offline work and the database', unlessRecorded('exchanges.json'), async (t) => {
   writeJson('settings/meanings.json', Object.fromEntries(settingsFiles().map((name) => [name, meaningOf(name)])));
   const { connect, database } = await startFresh(t);
   const network = faultyNetwork();
@@ -77,4 +84,37 @@ await t.test('record', async (t) => {
       .trim() + '\n',
   );
   writeJson('exchanges.json', exchanges);
+});
+
+await t.test('WebSocket', unlessRecorded('socket.json'), async (t) => {
+  const { url, connect } = await startFresh(t);
+  const proxy = await startRecordingProxy(t, url);
+  const client = connect({ url: proxy.url, entities, channel: 'socket' });
+  for (const [name, step] of Object.entries({ ...steps, ...socketSteps })) {
+    proxy.step = name;
+    await step(client);
+    await proxy.settled();
+  }
+  writeJson('socket.json', proxy.frames);
+});
+
+await t.test('JSON and OData', unlessRecorded('doors.json'), async (t) => {
+  writeJson('doors.json', await recordDoors((await startFresh(t)).url));
+});
+
+await t.test('plain data', unlessRecorded('plain.json'), async (t) => {
+  const client = (await startFresh(t)).connect({ entities });
+  await client.login(account.name, account.password);
+  const ctx = client.context();
+  const austen = await ctx.query(Author).where({ id: 1 }).include('books').single();
+  austen.books[0]!.price = '8.00';
+  const cranford = ctx.create(Book, { title: 'Cranford', author: ctx.create(Author, { name: 'Gaskell' }) });
+  const values = [undefined, -0, 2n ** 70n, new Date(1500), Uint8Array.of(7), new Map([[1, new Set('a')]]), { $: 1 }];
+  writeJson('plain.json', toPlain({ austen, cranford, values }));
+});
+
+await t.test('generated code', unlessRecorded('author-base.txt'), async (t) => {
+  const folder = await temporaryFolder(t);
+  await writeFiles(folder, entityFiles(specsOf(entities)));
+  copyFileSync(join(folder, 'generated/author.ts'), pathOf('author-base.txt'));
 });

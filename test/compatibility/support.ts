@@ -58,7 +58,7 @@ export function cutTo(old: unknown, value: unknown): unknown {
 /** These differ from run to run, or are prose, so only their type counts. */
 const passing = ['requestId', 'token', 'expiresAt', 'position', 'message'];
 
-function steady(value: unknown): unknown {
+export function steady(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(steady);
   if (value instanceof ExtData)
     return `extension ${value.type}: ${Buffer.from(value.data as Uint8Array).toString('hex')}`;
@@ -74,17 +74,19 @@ function steady(value: unknown): unknown {
   );
 }
 
-/** What a response says, read without the product's own decoder. */
+/** Read without the product's own decoder. */
+export function repliesIn(message: Uint8Array) {
+  const [version, list] = decode(message, { useBigInt64: true }) as [number, unknown[][]];
+  return list.map(([id, kind, value, extras]) => ({ version, id, kind, value, extras: extras ?? {} }));
+}
+
+/** What a response says. */
 export function contentOf({ status, type, reply }: Pick<Exchange, 'status' | 'type' | 'reply'>) {
   const bytes = Buffer.from(reply, 'hex');
   const frames = type === 'application/msgpack' ? [bytes] : [];
   for (let at = frames.length ? bytes.length : 0; at < bytes.length; at += 4 + bytes.readUInt32BE(at))
     frames.push(bytes.subarray(at + 4, at + 4 + bytes.readUInt32BE(at)));
-  const replies = frames.flatMap((frame) => {
-    const [version, list] = decode(frame, { useBigInt64: true }) as [number, unknown[][]];
-    return list.map(([id, kind, value, extras]) => steady({ version, id, kind, value, extras: extras ?? {} }));
-  });
-  return { status, type, replies };
+  return { status, type, replies: frames.flatMap(repliesIn).map(steady) };
 }
 
 export function tokenIn(reply: string): string {

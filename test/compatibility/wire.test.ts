@@ -29,9 +29,7 @@ t.test("today's client reads the old replies", async (t) => {
   t.same(waiting, []);
 });
 
-for (const channel of ['http', 'socket'] as const) {
-  t.test(`the old program runs on today's client and gateway, over ${channel}`, async (t) => {
-    const client = (await startFresh(t)).connect({ entities, channel });
-    for (const [name, step] of Object.entries(steps)) await t.resolves(step(client), name);
-  });
-}
+t.test("the old program runs on today's client and gateway", async (t) => {
+  const client = (await startFresh(t)).connect({ entities });
+  for (const [name, step] of Object.entries(steps)) await t.resolves(step(client), name);
+});

@@ -4,6 +4,7 @@ import { badRequest, TierwireError } from '../../shared/errors.js';
 import { packValue, unpackValue } from '../../shared/wire/values.js';
 import type { ActiveCall } from '../gateway/active-call.js';
 import type { BuiltInMethod, Runtime } from '../gateway/runtime.js';
+import { nameKey } from '../security/login/secrets.js';
 import type { UserStore } from '../security/login/user-store.js';
 import type { Activity } from './activity.js';
 import { explain } from './explain.js';
@@ -75,7 +76,7 @@ async function changeUsers(
 async function refuseLockout(call: ActiveCall, user: string, roles: string[] | null): Promise<void> {
   const { policy, settings } = call.rules;
   const own = (await usersOf(call).list()).find(({ id }) => String(id) === String(call.user?.id));
-  if (!own || own.name.toLowerCase() !== user.trim().toLowerCase()) return;
+  if (!own || nameKey(own.name) !== nameKey(user)) return;
   const changed = roles && { ...call.origin.caller, user: { id: own.id, roles } };
   if (!changed || !policy.constraints.check(settings.console?.constraint, changed).allowed)
     throw badRequest('This would lock you out of the console. Ask another administrator, or use "tierwire user".');

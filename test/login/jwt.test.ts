@@ -23,6 +23,7 @@ await t.test('claims are mapped, and bad tokens refused', async (t) => {
     roles: ['admin'],
     region: 'x',
     big: 2 ** 60,
+    org: { id: 2 ** 60, name: 'Acme' },
     team: 7,
     realm: { roles: ['staff'] },
     'https://example.com/org': { id: 3 },
@@ -30,6 +31,7 @@ await t.test('claims are mapped, and bad tokens refused', async (t) => {
   const user = await a.verifyToken(token, peer);
   t.has(user, { id: 'ada', companyId: 3, team: 7 });
   t.strictSame([user.roles, user.region, user.big], [['staff'], undefined, undefined]);
+  t.strictSame(user.org, { name: 'Acme' }, 'a rounded number is dropped at any depth');
   t.strictSame((await a.verifyToken(await sign({ realm: { roles: 'deputy admin' } }), peer)).roles, ['deputy admin']);
 
   const bad = {
@@ -85,6 +87,7 @@ await t.test('key sets from a URL and a file', async (t) => {
   status = 200;
   for (const { a } of [remote, local]) {
     t.equal((await a.verifyToken(token, peer)).id, 'ada');
+    await t.rejects(async () => a.verifyToken(await sign({ exp: 1 }, current.privateKey, 'ES256'), peer), /expired/);
     for (const forged of [await sign({}, foreign.privateKey, 'ES256'), await sign({}, Buffer.from(keySet))]) {
       t.equal(await outcome(() => a.verifyToken(forged, peer)), 'UNAUTHENTICATED');
     }

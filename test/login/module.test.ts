@@ -58,6 +58,14 @@ await t.test('a faulty module admits nobody and leaks no password', async (t) =>
   for (const name of ['true', 'roles']) await t.rejects(a.login(name, password, peer), /must return null or/);
 });
 
+await t.test('a claim that would be stored as another value fails the login', async (t) => {
+  const claims = { wide: 2n ** 64n + 7n, set: new Set([1]), nested: [{ map: new Map() }] };
+  const authenticate = (name: string) => ({ id: 1, roles: [], [name]: claims[name] });
+  const { a } = await twoNodes(t, { login: { module: { authenticate } } });
+  for (const name of Object.keys(claims))
+    await t.rejects(a.login(name, password, peer), { message: `claim "${name}" holds` });
+});
+
 await t.test('a module is loaded from its path', async (t) => {
   const folder = mkdtempSync(join(tmpdir(), 'tierwire-login-'));
   t.teardown(() => rmSync(folder, { recursive: true }));

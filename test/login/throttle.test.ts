@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { from, outcome, password, peer, twoNodes } from './support.js';
 
@@ -11,7 +12,9 @@ await t.test('parallel guesses on two nodes get exactly the allowance of a name'
   );
   const codes = await Promise.all(guesses);
   t.strictSame([tally(codes, 'UNAUTHENTICATED'), tally(codes, 'RATE_LIMITED')], [5, 55]);
-  await t.rejects(a.login('ada', password, peer), { code: 'RATE_LIMITED', details: { retryAfter: Number } });
+  await query(`update tierwire.login_attempts set expires_at = now() + interval '1 hour'`);
+  const { code, details } = await a.login('ada', password, peer).catch((error) => error);
+  t.strictSame([code, Math.round(details.retryAfter / 3_600_000)], ['RATE_LIMITED', 1], 'in milliseconds');
   t.equal(await outcome(() => a.login('bob', password, peer)), 'ok');
   await query('update tierwire.login_attempts set expires_at = now()');
   t.equal(await outcome(() => a.login('ada', password, peer)), 'ok');
@@ -48,4 +51,13 @@ await t.test('a blocked guesser learns nothing from remembered Basic credentials
   t.equal(await outcome(() => a.verifyBasic('ada', password, office)), 'ok', 'a script elsewhere keeps running');
   await users.setPassword('ada', 'another password');
   t.equal(await outcome(() => a.login('ada', 'another password', peer)), 'ok', 'a new password lifts the block');
+});
+
+await t.test('machines that share an account and sign in at once are not taken for a guesser', async (t) => {
+  const slow = { authenticate: (name: string, given: string) => sleep(30, module.authenticate(name, given)) };
+  const { a, b } = await twoNodes(t, { login: { module: slow } });
+  const logins = Array.from({ length: 40 }, (_, n) =>
+    outcome(() => (n % 2 ? a : b).login('kiosk', password, from(`192.0.2.${n}`))),
+  );
+  t.equal(tally(await Promise.all(logins), 'ok'), 40);
 });

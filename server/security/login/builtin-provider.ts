@@ -1,5 +1,6 @@
 import type { Queryable } from '../../database/queryable.js';
 import type { User } from '../caller.js';
+import { firstRow } from './first-row.js';
 import type { PasswordProvider, Proof } from './provider.js';
 import { nameKey, verifyPassword } from './secrets.js';
 import { parseUser, userColumn } from './user-store.js';
@@ -13,9 +14,8 @@ export class BuiltinProvider implements PasswordProvider {
   constructor(private readonly db: Queryable) {}
 
   async check(name: string, password: string): Promise<Proof | undefined> {
-    const {
-      rows: [row],
-    } = await this.db.query<{ id: number; hash: string; version: number }>(
+    const row = await firstRow<{ id: number; hash: string; version: number }>(
+      this.db,
       'select id, password_hash as hash, password_version as version from tierwire.users where name_key = $1',
       [nameKey(name)],
     );
@@ -24,9 +24,8 @@ export class BuiltinProvider implements PasswordProvider {
   }
 
   async resolve({ userId, passwordVersion }: Proof): Promise<User | undefined> {
-    const {
-      rows: [row],
-    } = await this.db.query<{ stored: string }>(
+    const row = await firstRow<{ stored: string }>(
+      this.db,
       `select ${userColumn} from tierwire.users where id = $1 and password_version = $2`,
       [userId, passwordVersion],
     );

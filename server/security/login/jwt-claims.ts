@@ -29,14 +29,21 @@ export function userFromClaims(payload: Record<string, unknown>, mapping: Record
   if (!(typeof id === 'string' && id !== '') && !(typeof id === 'number' && Number.isSafeInteger(id))) {
     throw unauthenticated(`The token has no usable "${idPath}" claim to identify the user.`);
   }
-  const claims = [
-    ...Object.entries(payload).filter(([name]) => !tokenClaims.has(name) && !Object.hasOwn(mapping, name)),
-    ...Object.entries(mapping).map(([name, path]) => [name, valueAt(payload, path)] as const),
-  ].filter(([name, value]) => name !== '__proto__' && value !== undefined && !isRounded(value));
-  return { ...Object.fromEntries(claims), id, roles: readRoles(valueAt(payload, rolesPath), rolesPath) };
+  const own = Object.entries(payload).filter(([name]) => !tokenClaims.has(name));
+  const mapped = Object.entries(mapping).map(([name, path]) => [name, valueAt(payload, path)] as const);
+  const claims = exactClaims(Object.fromEntries([...own, ...mapped]));
+  return { ...claims, id, roles: readRoles(valueAt(payload, rolesPath), rolesPath) };
 }
 
 /** JSON.parse has rounded such a number, perhaps to another tenant's id. */
 function isRounded(value: unknown): boolean {
   return Array.isArray(value) ? value.some(isRounded) : Number.isInteger(value) && !Number.isSafeInteger(value);
+}
+
+/** At every depth, since a row rule can name `$user.org.id`. */
+function exactClaims(claims: Record<string, unknown>): Record<string, unknown> {
+  const kept = Object.entries(claims).filter(
+    ([name, value]) => name !== '__proto__' && value !== undefined && !isRounded(value),
+  );
+  return Object.fromEntries(kept.map(([name, value]) => [name, isMapping(value) ? exactClaims(value) : value]));
 }

@@ -3,6 +3,7 @@ import { hasCode, TierwireError } from '../../../shared/errors.js';
 import { type JwtSettings, keyAlgorithms, secretAlgorithms } from '../../config/security-schema.js';
 import type { Queryable } from '../../database/queryable.js';
 import type { User } from '../caller.js';
+import { firstRow } from './first-row.js';
 import { userFromClaims } from './jwt-claims.js';
 import type { LoginMethod } from './logins.js';
 import { unauthenticated, type Verified } from './provider.js';
@@ -78,10 +79,8 @@ export class JwtLogins implements LoginMethod {
 
   private async verify(token: string): Promise<Verified> {
     const payload = await this.readPayload(token);
-    const revoked = await this.db.query('select from tierwire.revoked_tokens where token_hash = $1', [
-      revocationKey(token),
-    ]);
-    if (revoked.rows.length > 0) throw unauthenticated('The token was logged out.');
+    const sql = 'select from tierwire.revoked_tokens where token_hash = $1';
+    if (await firstRow(this.db, sql, [revocationKey(token)])) throw unauthenticated('The token was logged out.');
     return { user: userFromClaims(payload, this.jwt.claims), remaining: this.endOf(payload) - Date.now() };
   }
 
@@ -90,12 +89,21 @@ export class JwtLogins implements LoginMethod {
       return (await jwtVerify(token, this.keys, this.options)).payload;
     } catch (error) {
       if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw refusal(error);
-      // A token without a key id, while the issuer rotates its keys.
-      for await (const key of error) {
-        const result = await jwtVerify(token, key, this.options).catch(() => undefined);
-        if (result) return result.payload;
-      }
-      throw refusal(error);
+      return this.tryEachKey(token, error);
     }
+  }
+
+  /** For a token without a key id, while the issuer rotates its keys. */
+  private async tryEachKey(token: string, keys: errors.JWKSMultipleMatchingKeys): Promise<JWTPayload> {
+    for await (const key of keys) {
+      try {
+        return (await jwtVerify(token, key, this.options)).payload;
+      } catch (error) {
+        // Claims are checked only once the signature holds, so this was the key.
+        if (error instanceof errors.JWTExpired || error instanceof errors.JWTClaimValidationFailed)
+          throw refusal(error);
+      }
+    }
+    throw refusal(keys);
   }
 }

@@ -37,6 +37,8 @@ export interface Logins extends LoginMethod {
 }
 
 const pruneEvery = 10 * 60_000;
+/** Each with its primary key. */
+const expiringTables = { logins: 'token_hash', revoked_tokens: 'token_hash', login_attempts: 'subject' };
 
 const off = () => unauthenticated('Logins are off: the gateway has no security.login setting.');
 const noLogins: Logins = {
@@ -51,11 +53,7 @@ const noLogins: Logins = {
 /** Skips locked rows, so that nodes pruning at the same moment never wait for each other. */
 async function prune(db: Queryable, log: LoginLog): Promise<void> {
   try {
-    for (const [table, key] of [
-      ['logins', 'token_hash'],
-      ['revoked_tokens', 'token_hash'],
-      ['login_attempts', 'subject'],
-    ]) {
+    for (const [table, key] of Object.entries(expiringTables)) {
       await db.query(
         `delete from tierwire.${table} where ${key} in
            (select ${key} from tierwire.${table} where expires_at <= now() for update skip locked)`,
@@ -72,14 +70,13 @@ export async function createLogins(settings: Settings, db: Queryable, log: Login
   const { builtin, jwt, module } = settings.security.login;
   const cache = new UserCache();
   const currentSettings = () => settings;
-  const method: LoginMethod = jwt
-    ? new JwtLogins(jwt, await loadKeys(jwt, settings, log), db, cache)
-    : new PasswordLogins(module ? await ModuleProvider.start(module, currentSettings) : new BuiltinProvider(db), {
-        db,
-        log,
-        cache,
-        currentSettings,
-      });
+  let method: LoginMethod;
+  if (jwt) {
+    method = new JwtLogins(jwt, await loadKeys(jwt, settings, log), db, cache);
+  } else {
+    const provider = module ? await ModuleProvider.start(module, currentSettings) : new BuiltinProvider(db);
+    method = new PasswordLogins(provider, { db, log, cache, currentSettings });
+  }
 
   let pruning = prune(db, log);
   await pruning;

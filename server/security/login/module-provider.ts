@@ -1,32 +1,18 @@
 import { pathToFileURL } from 'node:url';
-import { decode, encode } from '@msgpack/msgpack';
 import { TierwireError } from '../../../shared/errors.js';
 import type { Settings } from '../../config/settings.js';
 import { settingsError } from '../../config/settings-error.js';
 import type { User } from '../caller.js';
 import type { LoginModule } from './login-module.js';
-import { deepFreeze, type PasswordProvider, type Proof } from './provider.js';
+import { decodeUser, encodeUser } from './module-user.js';
+import type { PasswordProvider, Proof } from './provider.js';
 
-const patience = 30_000;
-
-/** MessagePack, so that a bigint or a Date among the claims keeps its type. */
-function encodeUser(user: Partial<User>): string {
-  const { id, roles = [] } = user;
-  const hasId = (typeof id === 'string' && id !== '') || Number.isFinite(id);
-  if (!hasId || !Array.isArray(roles) || !roles.every((role) => typeof role === 'string')) {
-    throw new Error("The login module's authenticate() must return null or { id: string | number, roles: string[] }.");
-  }
-  return Buffer.from(encode({ ...user, roles }, { useBigInt64: true, ignoreUndefined: true })).toString('hex');
-}
-
-function decodeUser(hex: string): User {
-  return deepFreeze(decode(Buffer.from(hex, 'hex'), { useBigInt64: true }) as User);
-}
+const PATIENCE_MS = 30_000;
 
 async function inTime<T>(answer: T | Promise<T>): Promise<T> {
   let timer: NodeJS.Timeout | undefined;
   const late = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => reject(new TierwireError('TIMEOUT', 'The login module did not answer.')), patience);
+    timer = setTimeout(() => reject(new TierwireError('TIMEOUT', 'The login module did not answer.')), PATIENCE_MS);
   });
   return Promise.race([answer, late]).finally(() => clearTimeout(timer));
 }

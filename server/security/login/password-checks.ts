@@ -4,11 +4,11 @@ import { TierwireError } from '../../../shared/errors.js';
 import { Slots } from '../../slots.js';
 import type { Peer } from '../constraints/peer.js';
 import { type PasswordProvider, type Proof, unauthenticated } from './provider.js';
-import { sha256 } from './secrets.js';
+import { nameKey, sha256 } from './secrets.js';
 import type { Throttle } from './throttle.js';
 import { isPossibleName, isPossiblePassword } from './user-input.js';
 
-const MOST_QUEUED = 1000;
+const MOST_IN_PROGRESS = 1000;
 
 export const wrongPassword = () => unauthenticated('The name or password is wrong.');
 
@@ -29,6 +29,7 @@ export class PasswordChecks {
   private readonly remembered: LRUCache<string, { fingerprint: string; proof: Proof }>;
   /** A few checks run at a time, so that a flood of them cannot take the thread pool from everything else. */
   private readonly slots: Slots;
+  private readonly byName = new Map<string, { slots: Slots; checks: number }>();
 
   constructor(
     private readonly provider: PasswordProvider,
@@ -66,13 +67,25 @@ export class PasswordChecks {
   }
 
   private async run({ name, password, address, who, fingerprint }: Attempt): Promise<Proof> {
-    if (this.slots.queued >= MOST_QUEUED)
+    if (this.running.size >= MOST_IN_PROGRESS)
       throw new TierwireError('RATE_LIMITED', 'Too many logins are in progress. Try again shortly.');
-    const proof = await this.slots.take(() =>
-      this.throttle.attempt(name, address, () => this.provider.check(name, password)),
-    );
+    const judge = () => this.throttle.attempt(name, address, () => this.provider.check(name, password));
+    const proof = await this.inTurnForName(name, () => this.slots.take(judge));
     if (!proof) throw wrongPassword();
     this.remembered.set(who, { fingerprint, proof });
     return proof;
+  }
+
+  /** Many machines that share an account may sign in at once, and must not be taken for a guesser. */
+  private async inTurnForName<T>(name: string, work: () => Promise<T>): Promise<T> {
+    const key = nameKey(name);
+    const queue = this.byName.get(key) ?? { slots: new Slots(this.throttle.checksPerName), checks: 0 };
+    this.byName.set(key, queue);
+    queue.checks++;
+    try {
+      return await queue.slots.take(work);
+    } finally {
+      if (--queue.checks === 0) this.byName.delete(key);
+    }
   }
 }

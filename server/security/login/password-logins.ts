@@ -4,6 +4,7 @@ import type { Settings } from '../../config/settings.js';
 import type { Queryable } from '../../database/queryable.js';
 import type { User } from '../caller.js';
 import type { Peer } from '../constraints/peer.js';
+import { firstRow } from './first-row.js';
 import type { Login, LoginMethod } from './logins.js';
 import { type Attempt, PasswordChecks, wrongPassword } from './password-checks.js';
 import { type LoginLog, type PasswordProvider, type Proof, unauthenticated, type Verified } from './provider.js';
@@ -39,9 +40,8 @@ export class PasswordLogins implements LoginMethod {
   async login(name: string, password: string, peer: Peer): Promise<Login> {
     const proof = await this.checks.check(this.checks.attempt(name, password, peer));
     const token = randomBytes(32).toString('base64url');
-    const {
-      rows: [row],
-    } = await this.context.db.query<{ ends: string }>(
+    const row = await firstRow<{ ends: string }>(
+      this.context.db,
       `insert into tierwire.logins (token_hash, user_id, password_version, module_user, expires_at)
        select $1, $2, $3, decode($4, 'hex'), now() + $5::float8 * interval '1 millisecond'
        where $2::int is null or exists (select from tierwire.users where id = $2 for key share)
@@ -61,11 +61,11 @@ export class PasswordLogins implements LoginMethod {
   async logout(token: string): Promise<void> {
     if (!tokenShape.test(token)) return;
     const { db, cache, log } = this.context;
-    const {
-      rows: [proof],
-    } = await db.query<Proof>(`delete from tierwire.logins where token_hash = $1 returning ${proofColumns}`, [
-      sha256(token),
-    ]);
+    const proof = await firstRow<Proof>(
+      db,
+      `delete from tierwire.logins where token_hash = $1 returning ${proofColumns}`,
+      [sha256(token)],
+    );
     cache.forget(token);
     if (!proof) return;
     await this.provider.loggedOut?.(proof).catch((error: unknown) => {
@@ -110,9 +110,8 @@ export class PasswordLogins implements LoginMethod {
   }
 
   private async readLogin(token: string): Promise<Verified> {
-    const {
-      rows: [login],
-    } = await this.context.db.query<Proof & { remaining: string }>(
+    const login = await firstRow<Proof & { remaining: string }>(
+      this.context.db,
       `select ${proofColumns}, (extract(epoch from expires_at - now()) * 1000)::text as remaining
        from tierwire.logins where token_hash = $1 and expires_at > now()`,
       [sha256(token)],

@@ -2,6 +2,7 @@ import { hasCode, TierwireError } from '../../../shared/errors.js';
 import type { Settings } from '../../config/settings.js';
 import type { Queryable } from '../../database/queryable.js';
 import { parseAddress } from '../constraints/address.js';
+import { firstRow } from './first-row.js';
 import { nameKey, sha256 } from './secrets.js';
 
 /** Hashed, because people type passwords into the name field. */
@@ -27,6 +28,11 @@ export class Throttle {
     private readonly limits: () => Settings['security']['throttle'],
   ) {}
 
+  /** A check in progress is charged like a wrong one, so a node keeps to a part of a name's allowance. */
+  get checksPerName(): number {
+    return Math.ceil(this.limits().perName / 4);
+  }
+
   async attempt<T>(name: string, address: string, check: () => Promise<T | undefined>): Promise<T | undefined> {
     // The address goes first: once blocked, it can neither lock names nor add rows.
     const refundAddress = await this.charge(addressSubject(address), this.limits().perAddress);
@@ -45,9 +51,8 @@ export class Throttle {
   }
 
   private async charge(subject: string, limit: number): Promise<Refund> {
-    const {
-      rows: [charged],
-    } = await this.db.query<{ ends: string }>(
+    const charged = await firstRow<{ ends: string }>(
+      this.db,
       `insert into tierwire.login_attempts as old (subject, attempts, expires_at)
        values ($1, 1, now() + $3::float8 * interval '1 millisecond')
        on conflict (subject) do update set
@@ -67,13 +72,14 @@ export class Throttle {
   }
 
   private async refusal(subject: string): Promise<TierwireError> {
-    const { rows } = await this.db.query<{ seconds: number }>(
+    const block = await firstRow<{ seconds: number }>(
+      this.db,
       'select ceil(extract(epoch from expires_at - now()))::int as seconds from tierwire.login_attempts where subject = $1',
       [subject],
     );
-    const retryAfter = Math.max(1, rows[0]?.seconds ?? 1);
-    return new TierwireError('RATE_LIMITED', `Too many wrong passwords. Try again in ${retryAfter} s.`, {
-      details: { retryAfter },
+    const seconds = Math.max(1, block?.seconds ?? 1);
+    return new TierwireError('RATE_LIMITED', `Too many wrong passwords. Try again in ${seconds} s.`, {
+      details: { retryAfter: seconds * 1000 },
     });
   }
 }

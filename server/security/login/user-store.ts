@@ -1,5 +1,6 @@
 import { TierwireError } from '../../../shared/errors.js';
 import type { Queryable } from '../../database/queryable.js';
+import { firstRow } from './first-row.js';
 import { hashPassword, nameKey } from './secrets.js';
 import { nameSubject } from './throttle.js';
 import { checkClaims, checkName, checkPassword, checkRoles, isPossibleName } from './user-input.js';
@@ -44,9 +45,8 @@ export class UserStore {
 
   async add({ name, password, roles = [], claims = {} }: NewUser): Promise<StoredUser> {
     const values = [checkName(name), nameKey(name), checkRoles(roles), checkClaims(claims)];
-    const {
-      rows: [row],
-    } = await this.db.query<{ stored: string }>(
+    const row = await firstRow<{ stored: string }>(
+      this.db,
       `insert into tierwire.users (name, name_key, roles, claims, password_hash) values ($1, $2, $3, $4, $5)
        on conflict (name_key) do nothing returning ${userColumn}`,
       [...values, await hashPassword(checkPassword(password))],
@@ -95,9 +95,7 @@ export class UserStore {
 
   private async change(name: string, sql: string, values: unknown[]): Promise<StoredUser> {
     if (!isPossibleName(name)) throw new TierwireError('NOT_FOUND', 'There is no user of that name.');
-    const {
-      rows: [row],
-    } = await this.db.query<{ stored: string }>(sql, [nameKey(name), ...values]);
+    const row = await firstRow<{ stored: string }>(this.db, sql, [nameKey(name), ...values]);
     if (!row) throw new TierwireError('NOT_FOUND', `There is no user "${name}".`);
     this.changed();
     return parseUser(row);

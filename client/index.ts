@@ -1,14 +1,15 @@
-export type { Description } from '../shared/model/description.js';
-export type { Query } from '../shared/query/query.js';
-export type { AnyEntity, Filter, Loaded } from '../shared/query/types.js';
-export type { EntityEntry } from '../shared/tracking/entity-entry.js';
-export type { Strategy } from '../shared/tracking/save-graph.js';
+export type {
+  Description,
+  EntityDescription,
+  FieldDescription,
+  MethodDescription,
+  ServiceDescription,
+} from '../shared/model/description.js';
 export { type Client, connect } from './client.js';
-export type { Context } from './context.js';
-export type { ConnectOptions } from './link.js';
-export type { ServiceProxy } from './service-proxy.js';
-export { live } from './live/live.js';
-export type { SignedInUser } from './link.js';
+export type { CallOptions } from './connection.js';
+export type { Context, SaveOptions } from './context.js';
+export type { ConnectOptions, SignedInUser } from './link.js';
+export { type LiveOptions, live } from './live/live.js';
 export { exportChanges, type ImportReport, importChanges } from './offline/export-changes.js';
 export { fileStore } from './offline/file-store.js';
 export { indexedDbStore } from './offline/indexed-db-store.js';
@@ -17,4 +18,5 @@ export type { OfflineStore } from './offline/store.js';
 export { watchConnection } from './offline/watch-connection.js';
 export { fromPlain, type Plain, toPlain } from './portable/plain.js';
 export type { Skipped } from './portable/records.js';
+export type { AnyService, ServiceProxy } from './service-proxy.js';
 export { validateEntity } from './validate-entity.js';

@@ -60,7 +60,7 @@ if (previous.fingerprint !== fingerprint || !previous.outputs.every((name) => fs
   fs.writeFileSync(recordFile, JSON.stringify({ ...previous, fingerprint: undefined }));
   const compiled = compile();
   for (const name of previous.compiled) if (!compiled.includes(name)) fs.rmSync(join(dist, name), { force: true });
-  if (fs.existsSync(join(root, 'scripts/build-console.js'))) run(process.execPath, ['scripts/build-console.js']);
+  run(process.execPath, ['scripts/build-console.js']);
   const outputs = filesIn(dist).map((file) => relative(dist, file));
   fs.writeFileSync(recordFile, JSON.stringify({ fingerprint, compiled, outputs }));
 }

@@ -1,7 +1,10 @@
 export type { Database } from './data/database.js';
-export { defineHooks, type EntityHooks } from './data/hooks.js';
+export { defineHooks, type EntityHooks, type HookDefinition } from './data/hooks.js';
+export type { SqlQuery } from './data/raw-sql.js';
 export { createGateway, type Gateway, type GatewayOptions, gatewayPlugin } from './gateway/gateway.js';
 export type { User } from './security/caller.js';
+export type { LoginModule } from './security/login/login-module.js';
+export type { StoredUser, UserStore } from './security/login/user-store.js';
 export type { Call } from './services/call.js';
 export { Describe, Remote, RemotingService, Transactional } from './services/decorators.js';
-export { onStart } from './services/start-task.js';
+export { onStart, type StartTask } from './services/start-task.js';

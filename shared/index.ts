@@ -15,3 +15,8 @@ export {
 export { defineEntity, type EntityMapping } from './model/mapping.js';
 export type { Converter, EntityClass, RuleResult } from './model/spec.js';
 export type { CallMarker, Json } from './model/value-types.js';
+export type { GroupedQuery, Query, SqlText } from './query/query.js';
+export type { AnyEntity, Condition, Created, Expr, Filter, Loaded, Predicate, Projected, Ref } from './query/types.js';
+export type { EntityEntry } from './tracking/entity-entry.js';
+export type { EntityState } from './tracking/entry.js';
+export type { Strategy } from './tracking/save-graph.js';

@@ -1,7 +1,8 @@
 // Loads and saves the same things under each strategy, and prints what that took. Run it with `npm run demo`.
 import { readFile } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
-import { type Client, connect, type Strategy } from 'tierwire/client';
+import type { Strategy } from 'tierwire';
+import { type Client, connect } from 'tierwire/client';
 import { accountsFile } from './server/accounts-file.js';
 import { Company, entities, Project } from './shared/entities.js';
 import { type Exchange, meter } from './shared/meter.js';

@@ -1,14 +1,18 @@
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import { describeDifference } from '../database/introspection/compare-model.js';
 import { loadModel } from '../gateway/load-model.js';
 import { compileRules } from '../gateway/rules.js';
 import { accessReport } from '../security/access-report.js';
 import { loadApplication } from '../services/modules.js';
-import { type Project, type ProjectOptions, withProjectDatabase } from './project.js';
+import { type Project, type ProjectOptions, projectCommand, withProjectDatabase } from './project.js';
+import { withProgress } from './terminal.js';
 
 async function check({ settings, url }: Project): Promise<void> {
   const application = await loadApplication(settings);
-  const { model, differences, warnings } = await loadModel(url, settings, application);
+  const { model, differences, warnings } = await withProgress(
+    'Reading the database',
+    loadModel(url, settings, application),
+  );
   const { services } = application;
   console.log(accessReport(compileRules(settings, model, services), model, services).join('\n'));
   console.log('\nModel and database');
@@ -22,9 +26,8 @@ async function check({ settings, url }: Project): Promise<void> {
 }
 
 export function checkCommand(): Command {
-  return new Command('check')
-    .description('check the settings, print who can reach what, and compare the entities with the database')
-    .option('--config <file>', 'the settings file (default: tierwire.yaml)')
-    .option('--database <url>', 'use this PostgreSQL instead of database.url')
-    .action((options: ProjectOptions) => withProjectDatabase(options, check));
+  return projectCommand(
+    'check',
+    'check the settings, print who can reach what, and compare the entities with the database',
+  ).action((options: ProjectOptions) => withProjectDatabase(options, check));
 }

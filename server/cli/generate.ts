@@ -1,4 +1,4 @@
-import { Command, Option } from 'commander';
+import { type Command, Option } from 'commander';
 import { clientFiles } from '../../shared/codegen/client-files.js';
 import type { SourceFile } from '../../shared/codegen/entity-files.js';
 import { TierwireError } from '../../shared/errors.js';
@@ -6,7 +6,8 @@ import { databaseFiles } from '../generate/database-files.js';
 import { fetchDescription } from '../generate/fetch-description.js';
 import { writeFiles } from '../generate/write-files.js';
 import { StartupError } from '../startup-error.js';
-import { type ProjectOptions, withProjectDatabase } from './project.js';
+import { type ProjectOptions, projectCommand, withProjectDatabase } from './project.js';
+import { printable, warn, withProgress } from './terminal.js';
 
 interface Options extends ProjectOptions {
   schema?: string[];
@@ -22,12 +23,12 @@ interface Generated {
 }
 
 export function generateCommand(): Command {
-  return new Command('generate')
-    .description("write entity classes for a database's tables, or client types for a running gateway")
-    .option('--config <file>', 'the settings file (default: tierwire.yaml)')
-    .option('--database <url>', 'the PostgreSQL URL, in place of database.url')
-    .option('--schema <name...>', 'only these schemas')
-    .option('--table <name...>', 'only these tables and views, each as name or schema.name')
+  return projectCommand(
+    'generate',
+    "write entity classes for a database's tables, or client types for a running gateway",
+  )
+    .option('--schema <names...>', 'only these schemas')
+    .option('--table <names...>', 'only these tables and views, each as name or schema.name')
     .option('--out <folder>', 'where to write', 'entities')
     .addOption(
       new Option('--from <url>', 'read a running gateway instead').conflicts(['config', 'database', 'schema', 'table']),
@@ -54,7 +55,10 @@ async function generate(options: Options): Promise<void> {
 function fromDatabase(options: Options): Promise<Generated> {
   return withProjectDatabase(options, async ({ db, settings }) => {
     const chosen = options.schema || options.table ? { schemas: options.schema, tables: options.table } : undefined;
-    const generated = await databaseFiles(db, chosen ?? (settings.database.introspect || {}));
+    const generated = await withProgress(
+      'Reading the database',
+      databaseFiles(db, chosen ?? (settings.database.introspect || {})),
+    );
     if (generated.entities.length > 0 || generated.files.length > 1) return generated;
     generated.warnings.forEach(warn);
     throw new StartupError('Found no table, view or function to generate code for.');
@@ -75,13 +79,4 @@ async function fromGateway(url: string, token = process.env.TIERWIRE_TOKEN || un
       throw new StartupError(printable(error.message));
     throw error;
   }
-}
-
-function warn(message: string): void {
-  process.stderr.write(`warning: ${printable(message)}\n`);
-}
-
-/** Names and messages from elsewhere must not drive the terminal. */
-function printable(text: string): string {
-  return text.replace(/\p{Cc}/gu, ' ');
 }

@@ -1,50 +1,43 @@
 import { existsSync } from 'node:fs';
-import { mkdir, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { Command } from 'commander';
 import { databaseFiles } from '../generate/database-files.js';
 import { writeFiles } from '../generate/write-files.js';
-import { commonFiles, databaseAppFiles, type Files, starterFiles } from '../init/project-files.js';
+import { databaseAppFiles } from '../init/database-app.js';
+import { LIBRARIES, projectFiles } from '../init/project-files.js';
+import { starterFiles } from '../init/starter-app.js';
+import { type Files, refuseToOverwrite, writeApp } from '../init/write-app.js';
 import { StartupError } from '../startup-error.js';
 import { withProjectDatabase } from './project.js';
-import { printable } from './readable-log.js';
+import { warn, withProgress } from './terminal.js';
 
 interface InitOptions {
   database?: string;
   schema?: string[];
 }
 
+interface App {
+  files: Files;
+  tools: string[];
+  lastStep: string;
+}
+
 const ENTITIES = 'shared/entities';
+const TOOLS = ['@types/node', 'tsx', 'typescript'];
 
-/** The app's files refer to each other, so with one of them in the way none is written. */
-function refuseToOverwrite(folder: string, names: Iterable<string>): void {
-  const taken = [...names].filter((name) => existsSync(join(folder, name)));
-  if (taken.length)
-    throw new StartupError(`Nothing was written, since these exist: ${taken.join(', ')}. Run init in another folder.`);
+const shellWord = (text: string): string => (/^[\w./:-]+$/.test(text) ? text : JSON.stringify(text));
+
+async function starter(folder: string): Promise<App> {
+  const files = await starterFiles();
+  refuseToOverwrite(folder, files.keys());
+  return { files, tools: [...TOOLS, 'vite'], lastStep: 'npx vite                      # the page in web/' };
 }
 
-async function write(folder: string, files: Files): Promise<void> {
-  for (const [name, text] of files) {
-    const path = join(folder, name);
-    try {
-      await mkdir(dirname(path), { recursive: true });
-      await writeFile(path, text, { flag: 'wx', mode: name === '.env' ? 0o600 : 0o666 });
-      console.log(`wrote ${path}`);
-    } catch (error) {
-      const { code } = error as NodeJS.ErrnoException;
-      if (code !== 'EEXIST' || !existsSync(path))
-        throw new StartupError(`Cannot write ${path} (${code}). Check the folder and its permissions.`);
-      console.log(`kept  ${path}${name === '.env' ? ' (add DATABASE_URL to it)' : ''}`);
-    }
-  }
-}
-
-async function fromDatabase(folder: string, database: string, schemas: string[] | undefined): Promise<Files> {
-  console.log('Reading the database…');
+async function fromDatabase(folder: string, database: string, schemas: string[] | undefined): Promise<App> {
   const { entities, files, warnings } = await withProjectDatabase({ database, withoutFile: true }, ({ db }) =>
-    databaseFiles(db, { schemas }),
+    withProgress('Reading the database', databaseFiles(db, { schemas })),
   );
-  for (const warning of warnings) console.error(`warning: ${printable(warning)}`);
+  warnings.forEach(warn);
   const first = entities.find((entity) => !entity.readOnly) ?? entities[0];
   if (!first)
     throw new StartupError(
@@ -54,23 +47,26 @@ async function fromDatabase(folder: string, database: string, schemas: string[] 
   refuseToOverwrite(folder, [ENTITIES, ...[...app.keys()].filter((name) => name !== '.env')]);
   await writeFiles(join(folder, ENTITIES), files);
   console.log(`wrote ${join(folder, ENTITIES)}/ (${entities.length} entities)`);
-  return app;
+  const chosen = schemas ? ` --schema ${schemas.map(shellWord).join(' ')}` : '';
+  const lastStep = `npx tierwire generate --out ${ENTITIES}${chosen}    # whenever the tables change`;
+  return { files: app, tools: TOOLS, lastStep };
 }
 
 async function init(folder: string, { database, schema }: InitOptions): Promise<void> {
   if (schema && database === undefined) throw new StartupError('--schema goes with --database.');
-  const app = database === undefined ? await starterFiles() : await fromDatabase(folder, database, schema);
-  if (database === undefined) refuseToOverwrite(folder, app.keys());
-  const hasManifest = existsSync(join(folder, 'package.json'));
-  await write(folder, new Map([...app, ...commonFiles(database === undefined)]));
+  const { files, tools, lastStep } = await (database === undefined
+    ? starter(folder)
+    : fromDatabase(folder, database, schema));
+  const installing = existsSync(join(folder, 'package.json'))
+    ? [`npm install ${LIBRARIES.join(' ')}`, `npm install --save-dev ${tools.join(' ')}`]
+    : ['npm install'];
+  await writeApp(folder, new Map([...files, ...projectFiles(folder, tools)]));
   const steps = [
-    ...(folder === '.' ? [] : [`cd ${folder}`]),
-    ...(hasManifest
-      ? ['npm i zod knex', `npm i -D tsx typescript @types/node${database === undefined ? ' vite' : ''}`]
-      : ['npm install']),
-    'npx tierwire serve        # the gateway, with its console at /console',
-    'npx tsx client/main.ts    # a client, in another terminal',
-    ...(database === undefined ? ['npx vite                  # the page in web/'] : []),
+    ...(folder === '.' ? [] : [`cd ${shellWord(folder)}`]),
+    ...installing,
+    'npx tierwire serve --watch    # the gateway, with its console at /console',
+    'npx tsx client/main.ts        # a client, in another terminal',
+    lastStep,
   ];
   console.log(`\nNext:\n${steps.map((step) => `  ${step}`).join('\n')}`);
 }

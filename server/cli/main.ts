@@ -1,7 +1,7 @@
 #!/usr/bin/env node
-import { createRequire } from 'node:module';
 import { Command } from 'commander';
 import { TierwireError } from '../../shared/errors.js';
+import { manifest } from '../init/own-package.js';
 import { StartupError } from '../startup-error.js';
 import { checkCommand } from './check.js';
 import { generateCommand } from './generate.js';
@@ -9,8 +9,6 @@ import { initCommand } from './init.js';
 import { migrateCommand } from './migrate.js';
 import { serveCommand } from './serve.js';
 import { userCommand } from './user.js';
-
-const { version } = createRequire(import.meta.url)('tierwire/package.json') as { version: string };
 
 const program = new Command('tierwire').description('Serves PostgreSQL entities and remote services to typed clients.');
 for (const command of [
@@ -22,8 +20,9 @@ for (const command of [
   userCommand(),
 ])
   program.addCommand(command);
-for (const command of [program, ...program.commands])
-  command.version(version).showHelpAfterError('Add --help to see the options.');
+const withSubcommands = (command: Command): Command[] => [command, ...command.commands.flatMap(withSubcommands)];
+for (const command of withSubcommands(program))
+  command.version(manifest.version).showHelpAfterError('Add --help to see the options.');
 
 try {
   await program.parseAsync();

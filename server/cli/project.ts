@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { Command } from 'commander';
 import pg from 'pg';
 import { loadSettings } from '../config/load-settings.js';
 import { databaseUrl } from '../config/locations.js';
@@ -10,6 +11,7 @@ import { startEmbeddedDatabase } from '../database/embedded/start.js';
 import { migrateDatabase } from '../database/migrate.js';
 import type { Queryable } from '../database/queryable.js';
 import { StartupError } from '../startup-error.js';
+import { report, withProgress } from './terminal.js';
 
 export interface ProjectOptions {
   config?: string;
@@ -23,6 +25,14 @@ export interface Project {
   settings: Settings;
   url: string;
   db: Queryable;
+}
+
+/** A command that takes `--config` and `--database`. */
+export function projectCommand(name: string, description: string): Command {
+  return new Command(name)
+    .description(description)
+    .option('--config <file>', 'the settings file (default: tierwire.yaml)')
+    .option('--database <url>', 'use this PostgreSQL instead of database.url');
 }
 
 /** The settings that `--config`, `--database` and `--port` select. */
@@ -46,11 +56,6 @@ export async function loadProjectSettings({ config, database, port, withoutFile 
   throw new StartupError(
     'There is no tierwire.yaml here. Run "tierwire init", or give --config FILE or --database URL.',
   );
-}
-
-/** Standard output is kept for a command's result. */
-function report(message: string): void {
-  process.stderr.write(`${message}\n`);
 }
 
 async function connect(url: string): Promise<pg.Client> {
@@ -79,7 +84,7 @@ export async function withProjectDatabase<T>(
   const given = settings.database.url;
   const database =
     given === undefined
-      ? await startEmbeddedDatabase(settings.baseDir, report)
+      ? await withProgress('Starting the database', startEmbeddedDatabase(settings.baseDir, report))
       : { url: settings.database.directUrl ?? given, stop: async () => {} };
   try {
     const db = await connect(database.url);

@@ -1,3 +1,5 @@
+import { printable } from './terminal.js';
+
 const LEVELS = new Map([
   [40, 'warning: '],
   [50, 'error: '],
@@ -11,18 +13,14 @@ interface Line {
   [fact: string]: unknown;
 }
 
-// Callers' text reaches the log, and must not reach the terminal as its commands.
-export const printable = (text: string): string => text.replace(/[^\P{Cc}\n]/gu, '?');
-
 /** Writes the JSON log as text, for a person at a terminal. */
 export const readableLog = {
   write(json: string): void {
     const { level, msg = '', err, time: _time, pid: _pid, hostname: _hostname, ...facts } = JSON.parse(json) as Line;
     if (msg.startsWith('Server listening at')) return;
     const told = Object.entries(facts).map(([name, fact]) => ` ${name}=${JSON.stringify(fact)}`);
-    const line = `${LEVELS.get(level) ?? ''}${msg.replaceAll('\n', ' ')}${told.join('')}`;
-    process.stdout.write(
-      `${printable([line, err?.stack, err?.cause && `caused by: ${err.cause.message}`].filter(Boolean).join('\n'))}\n`,
-    );
+    const lines = [`${LEVELS.get(level) ?? ''}${msg}${told.join('')}`, ...(err?.stack?.split('\n') ?? [])];
+    if (err?.cause) lines.push(`caused by: ${err.cause.message}`);
+    process.stdout.write(`${lines.map(printable).join('\n')}\n`);
   },
 };

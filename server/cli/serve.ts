@@ -1,12 +1,15 @@
-import { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { parseSettings, type Settings } from '../config/settings.js';
 import { isLoopbackHost } from '../security/constraints/origin.js';
 import { StartupError } from '../startup-error.js';
-import { loadProjectSettings, type ProjectOptions } from './project.js';
+import { loadProjectSettings, type ProjectOptions, projectCommand } from './project.js';
 import { readableLog } from './readable-log.js';
+import { withProgress } from './terminal.js';
+import { watchAndRestart } from './watch.js';
 
 interface ServeOptions extends ProjectOptions {
   host?: string;
+  watch?: boolean;
   exposeAll?: boolean;
   schema?: string[];
 }
@@ -42,16 +45,20 @@ async function settingsOf(options: ServeOptions): Promise<Settings> {
 }
 
 async function serve(options: ServeOptions): Promise<void> {
+  if (options.watch) return watchAndRestart(() => settingsOf(options));
   const settings = await settingsOf(options);
   // Loaded late, so that the other commands and --help start quickly.
   const { openGateway } = await import('../gateway/gateway.js');
   const logStream = process.stdout.isTTY ? readableLog : undefined;
-  const gateway = await openGateway({
-    settings,
-    exposeAll: options.exposeAll,
-    logStream,
-    reread: () => settingsOf(options),
-  });
+  const gateway = await withProgress(
+    'Starting',
+    openGateway({
+      settings,
+      exposeAll: options.exposeAll,
+      logStream,
+      reread: () => settingsOf(options),
+    }),
+  );
   const url = await gateway.listen();
   const { log } = gateway.runtime;
 
@@ -77,12 +84,12 @@ async function serve(options: ServeOptions): Promise<void> {
 }
 
 export function serveCommand(): Command {
-  return new Command('serve')
-    .description('start the gateway, and the embedded database when no URL is set')
-    .option('--config <file>', 'the settings file (default: tierwire.yaml)')
+  return projectCommand('serve', 'start the gateway, and the embedded database when no URL is set')
     .option('--host <address>', 'listen on this address instead of server.host')
     .option('--port <number>', 'listen on this port instead of server.port; 0 picks a free one')
-    .option('--database <url>', 'use this PostgreSQL instead of database.url')
+    .addOption(
+      new Option('--watch', 'for development: restart when the settings or a module change').conflicts('exposeAll'),
+    )
     .option('--expose-all', 'introspect the database and open every table without a login, on loopback only')
     .option('--schema <names...>', 'with --expose-all: only these schemas')
     .action(serve);

@@ -4,7 +4,8 @@ import { generatePassword } from '../security/login/secrets.js';
 import { type StoredUser, UserStore } from '../security/login/user-store.js';
 import { StartupError } from '../startup-error.js';
 import { promptForPassword, readPasswordFromStdin } from './password-input.js';
-import { type ProjectOptions, withProjectDatabase } from './project.js';
+import { type ProjectOptions, projectCommand, withProjectDatabase } from './project.js';
+import { report } from './terminal.js';
 
 interface Options extends ProjectOptions {
   role?: string[];
@@ -63,7 +64,7 @@ function withUsers<T>(options: Options, work: (users: UserStore) => Promise<T>):
     options,
     async ({ settings, db }) => {
       if (settings.file && !settings.security.login?.builtin) {
-        process.stderr.write('Note: these users can sign in only with "security.login: builtin".\n');
+        report('Note: these users can sign in only with "security.login: builtin".');
       }
       return work(new UserStore(db)).catch((error: unknown) => {
         throw error instanceof TierwireError ? new StartupError(error.message, { cause: error }) : error;
@@ -73,12 +74,10 @@ function withUsers<T>(options: Options, work: (users: UserStore) => Promise<T>):
   );
 }
 
-function subcommand(parent: Command, usage: string, description: string): Command {
-  return parent
-    .command(usage)
-    .description(description)
-    .option('--config <file>', 'the settings file (default: tierwire.yaml)')
-    .option('--database <url>', 'the PostgreSQL URL, in place of database.url');
+function subcommand(parent: Command, name: string, description: string): Command {
+  const command = projectCommand(name, description);
+  parent.addCommand(command);
+  return command;
 }
 
 /** There is no --password: arguments show up in the process list and the shell's history. */
@@ -92,7 +91,7 @@ export function userCommand(): Command {
   const user = new Command('user').description('manage the users of the built-in login');
   const claimHelp = 'a claim, typed as JSON where it parses (repeatable)';
 
-  takingPassword(subcommand(user, 'add <name>', 'add a user'))
+  takingPassword(subcommand(user, 'add', 'add a user').argument('<name>'))
     .option('--role <role>', 'a role (repeatable, or separated by commas)', collectRoles)
     .option('--claim <name=value>', claimHelp, collect)
     .action(async (name: string, options: Options) => {
@@ -111,7 +110,8 @@ export function userCommand(): Command {
       else printUsers(all);
     });
 
-  subcommand(user, 'set <name>', "change a user's roles or claims")
+  subcommand(user, 'set', "change a user's roles or claims")
+    .argument('<name>')
     .option('--role <role>', 'replace all roles (repeatable, or separated by commas)', collectRoles)
     .option('--add-role <role>', 'add a role (repeatable)', collectRoles)
     .option('--remove-role <role>', 'remove a role (repeatable)', collectRoles)
@@ -126,7 +126,7 @@ export function userCommand(): Command {
       printUsers([await withUsers(options, (users) => users.set(name, changes))]);
     });
 
-  takingPassword(subcommand(user, 'passwd <name>', "set a user's password and end their logins")).action(
+  takingPassword(subcommand(user, 'passwd', "set a user's password and end their logins").argument('<name>')).action(
     async (name: string, options: Options) => {
       const password = await readPassword(options);
       await withUsers(options, (users) => users.setPassword(name, password));
@@ -135,12 +135,12 @@ export function userCommand(): Command {
     },
   );
 
-  subcommand(user, 'remove <name>', 'remove a user and end their logins').action(
-    async (name: string, options: Options) => {
+  subcommand(user, 'remove', 'remove a user and end their logins')
+    .argument('<name>')
+    .action(async (name: string, options: Options) => {
       await withUsers(options, (users) => users.remove(name));
       print(`Removed ${name}.`);
-    },
-  );
+    });
 
   return user;
 }

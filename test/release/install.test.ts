@@ -1,11 +1,12 @@
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { mkdirSync, rmSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import t from 'tap';
 import { openBrowser, skipWithoutBrowser } from '../support/browser.js';
 import { createTestDatabase } from '../support/database.js';
 import { failureOf } from '../support/gateway.js';
 import { emptyFolder, root, run, start } from './installed.js';
+import { followTutorial } from './tutorial.js';
 
 t.setTimeout(1_200_000);
 const { devDependencies } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
@@ -14,6 +15,27 @@ const install = (app: string, ...packages: string[]) => run(app, ['npm', 'instal
 const init = (app: string, ...args: string[]) => run(app, [join(app, 'node_modules/.bin/tierwire'), 'init', ...args]);
 const runClient = (app: string, { port }: URL) =>
   run(app, [join(app, 'node_modules/.bin/tsx'), 'client/main.ts'], { PORT: port });
+
+/** A project that emits declarations must be able to name whatever it exports without an annotation. */
+const inferredExports = `
+import { connect } from 'tierwire/client';
+import { type Call, defineHooks, type Gateway, onStart } from 'tierwire/server';
+import { Task } from './shared/entities.js';
+export const hooks = defineHooks(Task, {});
+export const task = onStart(() => {});
+export const users = (gateway: Gateway) => gateway.users;
+export const listed = (gateway: Gateway) => gateway.users?.list();
+export const raw = (call: Call) => call.db.sql\`select 1\`;
+export const client = connect({ url: '/' });
+export const ctx = client.context();
+export const service = client.service('tasks');
+export const made = ctx.create(Task, { title: '' });
+export const state = ctx.entry(made).state;
+export const titles = ctx.query(Task).select((t) => ({ title: t.title }));
+export const grouped = ctx.query(Task).groupBy('done');
+export const statement = ctx.query(Task).toSQL();
+export const described = async () => (await client.describe()).entities;
+`;
 
 await t.test('from a tarball, in an ES module project', { timeout: 600_000 }, async (t) => {
   const app = emptyFolder(t);
@@ -24,7 +46,7 @@ await t.test('from a tarball, in an ES module project', { timeout: 600_000 }, as
   );
   t.match(await run(root, [tool('publint'), '--strict', tarball]), /All good/);
   writeFileSync(join(app, 'package.json'), '{ "type": "module" }');
-  await install(app, tarball, `vite@${devDependencies.vite}`, '@types/node@20');
+  await install(app, '--engine-strict', tarball, `vite@${devDependencies.vite}`, '@types/node@20');
   t.match(await init(app), /kept {2}package\.json/);
   t.match((await failureOf(init(app))).message, /Nothing was written, since these exist: .*tierwire\.yaml/);
 
@@ -38,6 +60,11 @@ await t.test('from a tarball, in an ES module project', { timeout: 600_000 }, as
       `the types resolve under ${module[1]}`,
     );
   }
+  writeFileSync(join(app, 'inferred.ts'), inferredExports);
+  const emitting = ['--noEmit', 'false', '--declaration', '--emitDeclarationOnly', '--outDir', emptyFolder(t)];
+  t.equal(await run(app, [tool('tsc'), '--module', 'nodenext', ...emitting]), '', 'inferred types can be named');
+  rmSync(join(app, 'inferred.ts'));
+
   const gateway = await start(t, app, ['tierwire', 'serve', '--port', '0']);
   t.equal(await runClient(app, gateway), 'Saved task 1.\nThe service marked it done: true.\nTasks in all: 1.\n');
 
@@ -66,6 +93,42 @@ await t.test('from a tarball, in an ES module project', { timeout: 600_000 }, as
     t.pass('saved from the page, and finished from the console');
   });
 
+  await t.test('the tutorial', { skip: skipWithoutBrowser, timeout: 300_000 }, async (t) => {
+    await init(app, 'todo');
+    const todo = join(app, 'todo');
+    followTutorial(todo, 2, 3, 4, 5);
+    const config = ['--config', 'todo/tierwire.yaml'];
+    const { port, origin } = await start(t, app, ['tierwire', 'serve', ...config, '--port', '0']);
+    const site = await start(
+      t,
+      app,
+      ['vite', 'todo/web', '-c', 'todo/vite.config.mts', '--host', '127.0.0.1', '--port', '0'],
+      { PORT: port },
+    );
+    const passwordOfNew = async (...user: string[]) => {
+      const command = [join(app, 'node_modules/.bin/tierwire'), 'user', 'add', ...user, '--generate'];
+      return /^Password: (.*)$/m.exec(await run(todo, command))![1]!;
+    };
+    const page = await (await openBrowser(t)).newPage();
+    await page.goto(`${site.origin}/sign-in.html`);
+    await page.getByLabel('Name').fill('bob');
+    await page.getByLabel('Password').fill(await passwordOfNew('bob'));
+    await page.getByRole('button').click();
+    await page.getByLabel('Project').fill('Garden');
+    await page.getByLabel('Task').fill('Weed');
+    await page.getByRole('button', { name: 'Add' }).click();
+    await page.getByText('Garden: Weed').waitFor();
+
+    const finishAs = async (name: string, ...options: string[]) => {
+      const authorization = `Basic ${btoa(`${name}:${await passwordOfNew(name, ...options)}`)}`;
+      const headers = { authorization, 'content-type': 'application/json' };
+      return (await fetch(`${origin}/rpc/projects/finishAll`, { method: 'POST', headers, body: '["Garden"]' })).json();
+    };
+    t.same(await finishAs('eve'), { result: [] });
+    t.has(await finishAs('ada', '--role', 'admin'), { result: [{ title: 'Weed', done: true }] });
+    await page.getByText('Garden: Weed ✓').waitFor();
+  });
+
   await t.test('an app generated from a database', { timeout: 120_000 }, async (t) => {
     const { url } = await createTestDatabase(
       t,
@@ -75,6 +138,8 @@ await t.test('from a tarball, in an ES module project', { timeout: 600_000 }, as
     mkdirSync(generated);
     await init(app, 'generated', '--database', url);
     t.notMatch(readFileSync(join(generated, 'tierwire.yaml'), 'utf8'), 'postgres:');
+    const { dependencies } = JSON.parse(readFileSync(join(generated, 'package.json'), 'utf8'));
+    t.equal(dependencies.tierwire, `file:../${basename(tarball)}`, 'it depends on the package that wrote it');
     t.equal(await run(generated, [tool('tsc')]), '');
     const { port } = await start(t, app, ['tierwire', 'serve', '--config', 'generated/tierwire.yaml', '--port', '0']);
     t.match(

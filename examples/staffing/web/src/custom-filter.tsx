@@ -1,5 +1,5 @@
 import type { ReactElement } from 'react';
-import type { Filter } from 'tierwire/client';
+import type { Filter } from 'tierwire';
 import type { Employee, FieldDefinition } from '../../shared/entities.js';
 import { customColumn, customValue } from './columns.js';
 import { Input } from './controls.js';

@@ -1,5 +1,5 @@
 import { type ReactElement, useSyncExternalStore } from 'react';
-import type { Strategy } from 'tierwire/client';
+import type { Strategy } from 'tierwire';
 import { useChanges, useConnection, useEntityContext } from 'tierwire/react';
 import { offline, save, signOut, strategy, user } from './session.js';
 import { useSignal } from './signal.js';

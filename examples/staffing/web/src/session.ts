@@ -1,6 +1,6 @@
 // The one client and context of this page.
-import type { TierwireError } from 'tierwire';
-import { connect, indexedDbStore, keepOffline, type SignedInUser, type Strategy } from 'tierwire/client';
+import type { Strategy, TierwireError } from 'tierwire';
+import { connect, indexedDbStore, keepOffline, type SignedInUser } from 'tierwire/client';
 import { entities } from '../../shared/entities.js';
 import { type Exchange, meter } from '../../shared/meter.js';
 import { Signal } from './signal.js';

@@ -2,7 +2,7 @@ import { TierwireError } from '../../shared/errors.js';
 import { Context } from '../context.js';
 import type { Skipped } from '../portable/records.js';
 import { seal } from './export-format.js';
-import { readSnapshot, restoreSnapshot, takeSnapshot } from './snapshot.js';
+import { emptySnapshot, readSnapshot, restoreSnapshot, takeSnapshot } from './snapshot.js';
 
 export interface ImportReport {
   /** The entities that the export held, as objects of the context. */
@@ -16,7 +16,7 @@ export function exportChanges(context: Context): Uint8Array<ArrayBuffer> {
   const home = Context.internals(context).home();
   if (!(home instanceof Promise)) return seal(takeSnapshot(home));
   home.catch(() => undefined);
-  if (!context.hasChanges) return seal({ entities: [], requests: [] });
+  if (!context.hasChanges) return seal(emptySnapshot);
   throw new TierwireError('UNAVAILABLE', 'Changes cannot be exported until the model has come from the gateway.');
 }
 

@@ -3,7 +3,7 @@ import type { OfflineStore } from './store.js';
 
 const EXTENSION = '.changes';
 
-/** The lock files of this process. A lock with its id that is not among them is a dead namesake's. */
+/** The lock files that this module made. They are live whatever the clock has done since. */
 const heldLocks = new Set<string>();
 
 const unlessMissing = (error: { code?: string }): undefined => {
@@ -18,6 +18,7 @@ export function fileStore(folder: string): OfflineStore {
   const fs = node.getBuiltinModule('node:fs');
   const files = fs.promises;
   const root = node.getBuiltinModule('node:path').resolve(folder);
+  const startedAt = Date.now() - node.uptime() * 1000;
   const pathOf = (name: string): string => `${root}/${name}${EXTENSION}`;
   const makeFolder = (): Promise<unknown> => files.mkdir(root, { recursive: true, mode: 0o700 });
 
@@ -29,12 +30,13 @@ export function fileStore(folder: string): OfflineStore {
   };
 
   const isLive = async (lock: string): Promise<boolean> => {
+    if (heldLocks.has(lock)) return true;
     const pid = Number(lock.split('.')[1]);
-    if (pid === node.pid) return heldLocks.has(lock);
-    const bootedAt = Date.now() - node.getBuiltinModule('node:os').uptime() * 1000;
+    // Ids are used again, so an older lock is a dead namesake's. A later one with this id is a worker thread's.
+    const since = pid === node.pid ? startedAt : Date.now() - node.getBuiltinModule('node:os').uptime() * 1000;
     const made = await files.stat(`${root}/${lock}`).catch(unlessMissing);
     try {
-      return !!made && made.mtimeMs > bootedAt && node.kill(pid, 0);
+      return !!made && made.mtimeMs > since && node.kill(pid, 0);
     } catch (error) {
       return (error as { code?: string }).code === 'EPERM';
     }

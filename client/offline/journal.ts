@@ -1,5 +1,5 @@
 import { seal } from './export-format.js';
-import { readSnapshot, type Snapshot } from './snapshot.js';
+import { emptySnapshot, readSnapshot, type Snapshot } from './snapshot.js';
 import type { OfflineStore } from './store.js';
 
 const isEmpty = ({ entities, requests }: Snapshot): boolean => !entities.length && !requests.length;
@@ -20,49 +20,43 @@ async function prefixOf(scope: string): Promise<string> {
 export class Journal {
   /** Whether the stored work would send a save under a new key, if another program took it over now. */
   wouldSaveAfresh = false;
+  /** Whether the latest work failed to reach the store. A write can also fail later, while tidying up. */
+  isBehind = false;
   private name: string | undefined;
   private written = false;
   private readonly locks = new Map<string, () => void>();
   /** Taken over, and to be removed once this record holds their work. */
   private replaced: string[] = [];
+  /** Reported, and left in place for a client that can read them. */
+  private readonly unreadable = new Set<string>();
   private last: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly store: OfflineStore,
     private readonly scope: string,
+    private readonly onUnreadable: (error: unknown) => void,
   ) {}
 
   /** Offers each record that was left behind to `take`, oldest first. Tells whether others are still in use. */
-  async takeOver(
-    take: (snapshot: Snapshot, taken: () => void) => Promise<void>,
-    unreadable: (error: unknown) => void,
-  ): Promise<boolean> {
-    const prefix = await prefixOf(this.scope);
-    const others = async (): Promise<string[]> =>
-      (await this.store.list()).filter((name) => name.startsWith(prefix) && name !== this.name).sort();
-    const names = (await others()).filter((name) => !this.locks.has(name));
+  async takeOver(take: (snapshot: Snapshot, taken: () => void) => Promise<void>): Promise<boolean> {
+    const names = (await this.others()).filter((name) => !this.locks.has(name));
     const free: string[] = [];
     try {
       for (const name of names) if (await this.lock(name)) free.push(name);
-      const snapshots = new Map<string, Snapshot>();
       // Read after locking, and those in use too: any of them may say that it replaces a free one.
-      for (const name of free.length ? await others() : []) {
-        const bytes = await this.store.read(name);
-        try {
-          if (bytes) snapshots.set(name, readSnapshot(bytes));
-        } catch (error) {
-          unreadable(error);
-        }
-      }
+      const snapshots = free.length ? await this.readOthers() : new Map<string, Snapshot>();
       const outdated = new Set([...snapshots.values()].flatMap(({ replaces }) => replaces ?? []));
       for (const name of free) if (outdated.has(name)) await this.store.remove(name);
+      // Whoever holds an outdated record must still find the one that says so.
+      const heldElsewhere = (name: string): boolean => snapshots.has(name) && !this.locks.has(name);
       for (const name of free) {
         const snapshot = snapshots.get(name);
-        if (!snapshot || outdated.has(name)) continue;
-        await take(snapshot, () => {
+        if (!snapshot || outdated.has(name) || snapshot.replaces?.some(heldElsewhere)) continue;
+        const taken = (): void => {
           this.replaced.push(name);
           this.wouldSaveAfresh ||= hasKeylessSave(snapshot);
-        });
+        };
+        await take(snapshot, taken).catch((error: unknown) => this.passOver(name, error));
       }
     } finally {
       for (const name of free) if (!this.replaced.includes(name)) this.unlock(name);
@@ -78,7 +72,7 @@ export class Journal {
   }
 
   erase(): Promise<void> {
-    return this.write(() => ({ entities: [], requests: [] }));
+    return this.write(() => emptySnapshot);
   }
 
   async close(): Promise<void> {
@@ -86,14 +80,40 @@ export class Journal {
     for (const name of this.locks.keys()) this.unlock(name);
   }
 
+  private async others(): Promise<string[]> {
+    const prefix = await prefixOf(this.scope);
+    const names = await this.store.list();
+    return names.filter((name) => name.startsWith(prefix) && name !== this.name && !this.unreadable.has(name)).sort();
+  }
+
+  private async readOthers(): Promise<Map<string, Snapshot>> {
+    const snapshots = new Map<string, Snapshot>();
+    for (const name of await this.others()) {
+      const bytes = await this.store.read(name);
+      try {
+        if (bytes) snapshots.set(name, readSnapshot(bytes));
+      } catch (error) {
+        this.passOver(name, error);
+      }
+    }
+    return snapshots;
+  }
+
+  private passOver(name: string, error: unknown): void {
+    this.unreadable.add(name);
+    this.onUnreadable(error);
+  }
+
   private async replace(snapshot: Snapshot, replaces: string[]): Promise<void> {
     const empty = isEmpty(snapshot);
+    this.isBehind = !empty;
     if (!empty) {
       const name = this.name ?? `${await prefixOf(this.scope)}-${Date.now()}-${crypto.randomUUID()}`;
       if (!this.name) await this.lock(name);
       this.name = name;
       await this.store.write(name, seal({ ...snapshot, replaces }));
       this.written = true;
+      this.isBehind = false;
       this.wouldSaveAfresh = hasKeylessSave(snapshot);
     }
     for (const name of replaces) {

@@ -2,7 +2,7 @@ import { badRequest, TierwireError } from '../../shared/errors.js';
 import { Context } from '../context.js';
 import type { Skipped } from '../portable/records.js';
 import type { Home } from '../service-call.js';
-import { type Owner, Shift, type ShiftHost } from './shift.js';
+import { endedBeforeSave, type Owner, Shift, type ShiftHost } from './shift.js';
 import type { OfflineStore } from './store.js';
 import { probe, watchLink } from './watch-connection.js';
 
@@ -34,7 +34,7 @@ export interface Offline {
   flush(): Promise<void>;
   /** Sends the queued saves now. Rejects if they have to stay queued. */
   replay(): Promise<void>;
-  /** Leaves what is unsaved in the store for the next start, and clears the context. */
+  /** Leaves what is unsaved in the store for the next start, and clears the context. Rejects if the store fails. */
   close(): Promise<void>;
 }
 
@@ -69,13 +69,17 @@ class Keeper implements Offline {
     hooks.saver = (queue) => ({
       save: async (roots, request) => {
         // Stored saves are older, so they go first.
-        if (!this.#isCurrent() || this.#restoring) await this.#follow();
+        if (!this.#isCurrent() || this.#restoring) {
+          await this.#follow();
+          // By now the store may hold these changes for the next start.
+          if ((await inside.home()).queue !== queue) throw endedBeforeSave();
+        }
         await (this.#shift?.home.queue === queue ? this.#shift.outbox : queue).save(roots, request);
       },
     });
     // Values that were changed in place announce nothing, so leaving the page is the last chance to notice them.
     const leaving = (): void => this.#shift?.changed();
-    const close = (): void => void this.close();
+    const close = (): void => void this.close().catch(() => undefined); // `onError` has heard.
     globalThis.document?.addEventListener('visibilitychange', leaving);
     link.closers.add(close);
     this.#stops = [
@@ -105,16 +109,19 @@ class Keeper implements Offline {
   }
 
   async close(): Promise<void> {
+    // Clearing the context would lose what the store has not taken.
+    if (this.state.storeError && this.#shift && !(await this.#shift.store())) throw this.state.storeError;
+    let ending: Promise<boolean> | undefined;
     if (!this.#closed) {
       this.#closed = true;
       for (const stop of this.#stops) stop();
       this.#inside.hooks.saver = undefined;
       // The stored work is now anyone's to take, so it must not be saved from here as well.
-      const kept = !!this.#shift;
-      this.#endShift(true);
-      if (kept) this.#context.clear();
+      ending = this.#endShift(true);
+      if (ending) this.#context.clear();
     }
     await this.#changeover;
+    if ((await ending) === false) throw this.state.storeError;
   }
 
   async #resume(): Promise<void> {
@@ -133,17 +140,19 @@ class Keeper implements Offline {
       const { home, owner } = this.#shift;
       // Work from before anyone signed in stays in the context, and so passes to whoever does.
       const anotherUser = !home.tracker.closed && owner !== null;
-      this.#endShift(anotherUser || home.queue.disowned());
+      void this.#endShift(anotherUser || home.queue.disowned());
       if (anotherUser) this.#context.clear();
     }
     this.#changeover = this.#changeover.then(() => this.#startShift());
     return this.#changeover;
   }
 
-  #endShift(keep: boolean): void {
-    this.#changeover = Promise.all([this.#changeover, this.#shift?.end(keep)]);
+  #endShift(keep: boolean): Promise<boolean> | undefined {
+    const ending = this.#shift?.end(keep);
+    this.#changeover = Promise.all([this.#changeover, ending]);
     this.#shift = undefined;
     this.#update({ queued: 0, skipped: [] });
+    return ending;
   }
 
   async #startShift(): Promise<void> {

@@ -1,13 +1,10 @@
-import { TierwireError } from '../../shared/errors.js';
+import { hasCode, TierwireError } from '../../shared/errors.js';
 import type { Entry } from '../../shared/tracking/entry.js';
-import { detectAllChanges } from '../../shared/tracking/fields.js';
-import { type Strategy, strategies, walkGraph } from '../../shared/tracking/save-graph.js';
 import { oneAtATime } from '../one-at-a-time.js';
-import { changesOf, withChange } from '../portable/records.js';
 import type { ResendOptions } from '../resend.js';
-import type { SaveRequest } from '../save-queue.js';
+import type { Outgoing, SaveRequest } from '../save-queue.js';
 import type { Home } from '../service-call.js';
-import type { QueuedSave } from './snapshot.js';
+import { changesToSave, type QueuedSave, rewind, unansweredIn } from './queued-save.js';
 
 export interface OutboxHost {
   /** Whether a request can leave without `checkGateway`. */
@@ -29,6 +26,10 @@ const LONGEST_RETRY_MS = 1000;
 export class Outbox {
   readonly saves: QueuedSave[] = [];
   private readonly inTurn = oneAtATime();
+  /** Their callers are waiting, and send them in their own turn. */
+  private readonly awaited = new Set<QueuedSave>();
+  /** Taken off the queue before their turn, and why. */
+  private readonly withdrawn = new WeakMap<QueuedSave, TierwireError>();
 
   constructor(
     private readonly home: Home,
@@ -36,13 +37,18 @@ export class Outbox {
   ) {}
 
   save(roots: readonly Entry[] | undefined, options: SaveRequest): Promise<void> {
-    const changes = changesToSave(this.home, roots, options.strategy);
+    const changes = changesToSave(this.home, roots, options.strategy, this.saves);
     const save = { changes, onConflict: options.onConflict };
     if (changes.size) this.saves.push(save);
+    this.awaited.add(save);
     this.host.changed();
     return this.inTurn(async () => {
-      if (this.saves.length && (this.saves[0] !== save || !this.host.online())) await this.drain(options, save);
-      await this.send(save, options);
+      try {
+        if (this.saves.length && (this.saves[0] !== save || !this.host.online())) await this.drain(options);
+        await this.send(save, options);
+      } finally {
+        this.awaited.delete(save);
+      }
     });
   }
 
@@ -50,12 +56,10 @@ export class Outbox {
     return this.inTurn(() => this.drain(options));
   }
 
-  /** Sends the saves that are ahead of `own`. Those behind it have callers who are waiting for their turn. */
-  private async drain(options: ResendOptions, own?: QueuedSave): Promise<void> {
-    const end = own ? this.saves.indexOf(own) : -1;
-    const ahead = end < 0 ? [...this.saves] : this.saves.slice(0, end);
+  /** Sends the saves that are ahead of the first awaited one. */
+  private async drain(options: ResendOptions): Promise<void> {
     await this.host.checkGateway();
-    for (const save of ahead) {
+    for (let save = this.saves[0]; save && !this.awaited.has(save); save = this.saves[0]) {
       try {
         await this.send(save, options);
       } catch (error) {
@@ -65,73 +69,71 @@ export class Outbox {
     }
   }
 
+  /** The save leaves the queue, unless its failure will pass. */
   private async send(save: QueuedSave, { signal, timeout, retryFor }: ResendOptions): Promise<void> {
-    const { queue } = this.home;
-    const options = { signal, timeout, retryFor: Math.min(retryFor, LONGEST_RETRY_MS) };
-    let stays = false;
     try {
-      const { outgoing } = save;
-      if (outgoing?.uncertain && outgoing === queue.unanswered) {
-        try {
-          return await queue.inTurn(async () => (outgoing.uncertain ? queue.send(outgoing, options) : undefined));
-        } catch (error) {
-          if (save.onConflict !== 'merge' || (error as TierwireError).code !== 'CONFLICT') throw error;
-        }
-      }
-      // A removal that was made or undone since belongs to a later save.
-      const roots = [...save.changes].filter(([entry, row]) => entry.removed === !row).map(([entry]) => entry);
-      await queue.save(roots, {
-        ...options,
-        strategy: 'safety',
-        onConflict: save.onConflict,
-        rewind: (entries) => rewind(entries, save),
-        beforeSend: (next) => {
-          save.outgoing = next;
-          return this.host.secure();
-        },
-      });
+      await this.sendPastExpired(save, { signal, timeout, retryFor: Math.min(retryFor, LONGEST_RETRY_MS) });
+      this.remove(save);
     } catch (error) {
-      stays = !!save.outgoing?.uncertain || (error instanceof TierwireError && PASSING.includes(error.code));
+      const passing = error instanceof TierwireError && PASSING.includes(error.code);
+      if (!passing && !save.outgoing?.uncertain) this.remove(save);
       throw error;
     } finally {
-      if (!stays && this.saves.includes(save)) this.saves.splice(this.saves.indexOf(save), 1);
       this.host.changed();
     }
   }
-}
 
-/** What an earlier save carries counts whole: a value that was set back looks unchanged until that save is accepted. */
-function changesToSave(
-  { tracker, queue }: Home,
-  roots: readonly Entry[] | undefined,
-  strategy: Strategy,
-): QueuedSave['changes'] {
-  detectAllChanges(tracker);
-  const carried = [queue.unanswered ?? [], queue.inherited].flat().flatMap(({ shipment }) => shipment.changed);
-  const reached = roots && (strategies[strategy].savesGraph ? walkGraph(tracker, roots).entries : new Set(roots));
-  const entries = [...tracker.pending, ...carried].filter((entry) => !reached || reached.has(entry));
-  return new Map(
-    entries.map((entry) => [entry, !entry.removed && (entry.sending ? entry.values.slice() : changesOf(entry))]),
-  );
-}
-
-/** Hides what was typed after the save was asked for. Keys and links stay, since other entities depend on them. */
-function rewind(entries: readonly Entry[], { changes }: QueuedSave): () => void {
-  const present = entries.map((entry) => ({ entry, values: entry.values, views: entry.views }));
-  for (const { entry, values } of present) {
-    const asked = changes.get(entry);
-    if (!asked) continue;
-    const earlier = values.slice();
-    for (const field of entry.changedFields()) {
-      const { index, identifying, foreignKeys, custom } = field;
-      if (identifying || foreignKeys.length) continue;
-      const stored = entry.stored?.[index];
-      const stillEdited = custom?.logic.differences(stored, values[index]);
-      earlier[index] = asked[index] === undefined ? stored : withChange(field, stored, asked[index], stillEdited);
+  /** Every unanswered request is settled first, so the one whose receipt has expired may be another save's. */
+  private async sendPastExpired(save: QueuedSave, options: ResendOptions): Promise<void> {
+    while (!this.withdrawn.has(save)) {
+      const unanswered = unansweredIn(this.home.queue);
+      try {
+        return await this.transmit(save, options);
+      } catch (error) {
+        const expired = unanswered.findLast(({ uncertain }) => !uncertain);
+        if (!expired || !hasCode(error, 'RECEIPT_EXPIRED')) throw error;
+        this.withdrawRepeats(expired, error);
+        if (!this.withdrawn.has(save)) this.host.refused(error);
+      }
     }
-    Object.assign(entry, { values: earlier, views: undefined });
+    throw this.withdrawn.get(save);
   }
-  return () => {
-    for (const { entry, values, views } of present) Object.assign(entry, { values, views });
-  };
+
+  private async transmit(save: QueuedSave, options: ResendOptions): Promise<void> {
+    const { queue } = this.home;
+    const { outgoing, onConflict } = save;
+    if (outgoing?.uncertain && outgoing === queue.unanswered) {
+      try {
+        return await queue.inTurn(async () => (outgoing.uncertain ? queue.send(outgoing, options) : undefined));
+      } catch (error) {
+        if (onConflict !== 'merge' || !hasCode(error, 'CONFLICT')) throw error;
+      }
+    }
+    // A removal that was made or undone since belongs to a later save.
+    const roots = [...save.changes].filter(([entry, row]) => entry.removed === !row).map(([entry]) => entry);
+    await queue.save(roots, {
+      ...options,
+      strategy: 'safety',
+      onConflict,
+      rewind: (entries) => rewind(entries, save),
+      beforeSend: (next) => {
+        save.outgoing = next;
+        return this.host.secure();
+      },
+    });
+  }
+
+  /** The expired request may have been applied, so a save of any of its entities could apply them twice. */
+  private withdrawRepeats(expired: Outgoing, error: TierwireError): void {
+    const repeats = ({ outgoing, changes }: QueuedSave): boolean =>
+      outgoing === expired || expired.shipment.changed.some((entry) => changes.has(entry));
+    for (const save of this.saves.filter(repeats)) {
+      this.withdrawn.set(save, error);
+      this.remove(save);
+    }
+  }
+
+  private remove(save: QueuedSave): void {
+    if (this.saves.includes(save)) this.saves.splice(this.saves.indexOf(save), 1);
+  }
 }

@@ -1,10 +1,12 @@
 import { TierwireError } from '../../shared/errors.js';
+import type { Entry } from '../../shared/tracking/entry.js';
 import type { Link } from '../link.js';
 import type { Skipped } from '../portable/records.js';
+import { findClash, isUnsettled } from '../portable/restore.js';
 import type { Home } from '../service-call.js';
 import { Journal } from './journal.js';
 import { Outbox, type OutboxHost } from './outbox.js';
-import { restoreSnapshot, type Snapshot, takeSnapshot } from './snapshot.js';
+import { emptySnapshot, restoreSnapshot, type Snapshot, takeSnapshot } from './snapshot.js';
 import type { OfflineStore } from './store.js';
 import { later, probe } from './watch-connection.js';
 
@@ -33,6 +35,9 @@ function storeError(cause: unknown): TierwireError {
   return new TierwireError(full ? 'LIMIT_EXCEEDED' : 'UNAVAILABLE', told, { cause });
 }
 
+export const endedBeforeSave = (): TierwireError =>
+  new TierwireError('CANCELLED', 'The context was cleared or closed before the save left.');
+
 /** The time in which one user works in one context, from signing in until leaving or clearing it. */
 export class Shift implements OutboxHost {
   readonly outbox: Outbox;
@@ -42,13 +47,16 @@ export class Shift implements OutboxHost {
   private attempts = 0;
   private looking: Promise<void> = Promise.resolve();
   private final: Snapshot | undefined;
+  /** Stored work waits for each of these to be saved or undone. The value is `onlySaves` of the look that met it. */
+  private readonly inTheWay = new Map<Entry, boolean>();
 
   constructor(
     readonly home: Home,
     readonly owner: Owner,
     private readonly host: ShiftHost,
   ) {
-    this.journal = new Journal(host.store, JSON.stringify([host.name, owner === null ? null : String(owner)]));
+    const scope = JSON.stringify([host.name, owner === null ? null : String(owner)]);
+    this.journal = new Journal(host.store, scope, (error) => host.refused(error));
     this.outbox = new Outbox(home, this);
   }
 
@@ -58,6 +66,8 @@ export class Shift implements OutboxHost {
     const take = (snapshot: Snapshot, taken: () => void): Promise<void> =>
       home.queue.inTurn(async () => {
         if (this.ended || (onlySaves && !snapshot.saves?.length)) return;
+        const clash = findClash(home.tracker, snapshot.entities);
+        if (clash) return void this.inTheWay.set(clash, this.inTheWay.get(clash) !== false && onlySaves);
         const { saves, skipped } = restoreSnapshot(home, snapshot);
         this.outbox.saves.push(...saves);
         taken();
@@ -65,7 +75,7 @@ export class Shift implements OutboxHost {
       });
     this.looking = this.looking.then(async () => {
       try {
-        const inUse = !this.ended && (await this.journal.takeOver(take, (error) => host.refused(error)));
+        const inUse = !this.ended && (await this.journal.takeOver(take));
         if (inUse && lookAgain) later(SECOND_LOOK, () => void this.restore(false, false));
       } catch (error) {
         host.storeFailed(storeError(error));
@@ -80,7 +90,7 @@ export class Shift implements OutboxHost {
   }
 
   /** Writes the work as it is by the time the store is free, and tells whether that worked. */
-  write(): Promise<boolean> {
+  async write(): Promise<boolean> {
     const current = (): Snapshot => {
       this.nextWrite = undefined;
       return this.final ?? takeSnapshot(this.home, this.outbox.saves);
@@ -92,20 +102,25 @@ export class Shift implements OutboxHost {
         return false;
       },
     );
-    const result = this.nextWrite;
-    return result.then((written) => {
-      if (written && this.home.tracker.pending.size) this.host.storeFailed(undefined);
-      return written;
-    });
+    const written = await this.nextWrite;
+    // With nothing pending, the store may not have been touched.
+    if (written && this.home.tracker.pending.size) this.host.storeFailed(undefined);
+    return written;
   }
 
-  /** Leaves the work in the store for its owner's return, or with `keep` false removes it. */
-  async end(keep: boolean): Promise<void> {
+  /** Writes, and tells whether the store now holds all the work. */
+  async store(): Promise<boolean> {
+    return (await this.write()) || !this.journal.isBehind;
+  }
+
+  /** Leaves the work in the store for its owner's return, or with `keep` false removes it. False if work was lost. */
+  async end(keep: boolean): Promise<boolean> {
     clearTimeout(this.retry);
-    this.final = keep ? takeSnapshot(this.home, this.outbox.saves) : { entities: [], requests: [] };
-    await this.write();
+    this.final = keep ? takeSnapshot(this.home, this.outbox.saves) : emptySnapshot;
+    const stored = await this.store();
     await this.looking;
     await this.journal.close();
+    return stored;
   }
 
   online(): boolean {
@@ -125,7 +140,7 @@ export class Shift implements OutboxHost {
 
   async secure(): Promise<void> {
     const written = !this.ended && (await this.write());
-    if (this.ended) throw new TierwireError('CANCELLED', 'The context was cleared or closed before the save left.');
+    if (this.ended) throw endedBeforeSave();
     if (written) return;
     // What is stored knows nothing of this request, and would offer its changes a second time.
     await this.checkGateway();
@@ -138,6 +153,11 @@ export class Shift implements OutboxHost {
     if (this.ended) return;
     void this.write();
     this.host.changed();
+    for (const [entry, onlySaves] of this.inTheWay) {
+      if (isUnsettled(entry)) continue;
+      this.inTheWay.delete(entry);
+      void this.restore(onlySaves);
+    }
     if (!this.outbox.saves.length) this.attempts = 0;
     else this.retry ??= later(this.attempts++, () => void this.retryNow());
   }

@@ -1,6 +1,5 @@
 // A context's unsaved work as data: its changed entities, and the saves that are not settled.
 import { badRequest } from '../../shared/errors.js';
-import type { Row } from '../../shared/model/entity-type.js';
 import type { Json } from '../../shared/model/value-types.js';
 import type { Sent } from '../../shared/tracking/accept.js';
 import type { Entry } from '../../shared/tracking/entry.js';
@@ -22,15 +21,7 @@ import type { Outgoing } from '../save-queue.js';
 import type { Home } from '../service-call.js';
 import { depart } from '../shipment.js';
 import { unseal } from './export-format.js';
-
-/** A save that was asked for and has no outcome yet. */
-export interface QueuedSave {
-  /** Each entity's unsaved values at that moment, or false for a removal. */
-  readonly changes: Map<Entry, Row | false>;
-  readonly onConflict?: 'fail' | 'merge';
-  /** Its latest request. */
-  outgoing?: Outgoing;
-}
+import { type QueuedSave, unansweredIn } from './queued-save.js';
 
 /** A request that may have been applied. It is only ever sent again as it is, under the same key. */
 interface RequestRecord {
@@ -56,9 +47,18 @@ export interface Snapshot {
   replaces?: string[];
 }
 
+export const emptySnapshot: Snapshot = { entities: [], requests: [] };
+
 export function takeSnapshot({ tracker, queue }: Home, saves?: readonly QueuedSave[]): Snapshot {
-  if (!tracker.closed) detectAllChanges(tracker);
-  const requests = [queue.unanswered ?? [], queue.inherited].flat();
+  // Signing out closes the tracker before its last snapshot, and a closed one takes every entity for detached.
+  const { closed } = tracker;
+  tracker.closed = false;
+  try {
+    detectAllChanges(tracker);
+  } finally {
+    tracker.closed = closed;
+  }
+  const requests = unansweredIn(queue);
   const carried = requests.flatMap(({ shipment }) => [...shipment.sent.values()].flat().map(({ entry }) => entry));
   const entries = [...new Set([...tracker.pending, ...carried])].filter((entry) => !entry.detached);
   const places = new Map(entries.map((entry, place) => [entry, place]));

@@ -4,7 +4,7 @@ import { sameWire, valueOfWire } from '../../shared/model/codec.js';
 import { type EntityType, keyOf, type Row } from '../../shared/model/entity-type.js';
 import { rebased } from '../../shared/tracking/accept.js';
 import { Entry } from '../../shared/tracking/entry.js';
-import { detectChanges, setWire } from '../../shared/tracking/fields.js';
+import { detectAllChanges, detectChanges, setWire } from '../../shared/tracking/fields.js';
 import { remove, replaceRows } from '../../shared/tracking/lifecycle.js';
 import { followForeignKey, setParent } from '../../shared/tracking/links.js';
 import { mergeTables } from '../../shared/tracking/merge.js';
@@ -23,6 +23,10 @@ interface Arrival {
 
 const isEdited = ({ stored, changes, removed, parents }: EntityRecord): boolean =>
   !stored || !!changes || !!removed || !!parents;
+
+/** Without a version column, neither row is known to be the older. */
+const isOlder = ({ version }: EntityType, row: Row, than: Row): boolean =>
+  !!version && Number(row[version.index]) < Number(than[version.index]);
 
 function readRecord(tracker: Tracker, record: EntityRecord, skipped: Skipped[]): Arrival | undefined {
   if (typeof record.type !== 'string') throw badRequest('An entity in the data has no type.');
@@ -43,7 +47,7 @@ function readRecord(tracker: Tracker, record: EntityRecord, skipped: Skipped[]):
 }
 
 /** Also gives the row that the tracker held before, unless that is known to be the older one. */
-function admit(tracker: Tracker, { record, type, stored }: Arrival): { entry: Entry; newer?: Row } {
+function admit(tracker: Tracker, { record, type, stored, changes }: Arrival): { entry: Entry; newer?: Row } {
   if (!stored) {
     const entry = new Entry(type, tracker, [], undefined);
     tracker.touch(entry);
@@ -51,21 +55,31 @@ function admit(tracker: Tracker, { record, type, stored }: Arrival): { entry: En
   }
   const entry = tracker.identities.get(type.key, keyOf(type.key, stored));
   const held = entry?.stored;
-  const version = type.version?.index ?? -1;
-  if (entry && held && Number(held[version]) > Number(stored[version]) && !isEdited(record)) return { entry };
+  if (entry && held && isOlder(type, stored, held) && !isEdited(record)) return { entry };
   if (!entry || !held || !isEdited(record)) {
     const table = { type: type.name, fields: type.fields.map(({ name }) => name), rows: [stored] };
     return { entry: mergeTables(tracker, [table])[0]?.entries[0] as Entry };
   }
-  // The edits go over the row that they were made on, so that a rival's change since is still a conflict.
+  rebase(entry, held, stored, changes);
+  return { entry, newer: isOlder(type, held, stored) ? undefined : held };
+}
+
+/** Puts each edit over the value that it was made on, so that a rival's change since is still a conflict. */
+function rebase(entry: Entry, held: Row, arrived: Row, changes: Row): void {
   detectChanges(entry);
-  const baseline = type.fields.map(({ index }) => (stored[index] === undefined ? held[index] : stored[index]));
-  const own = entry.values;
+  const { type, values: own } = entry;
+  const baseline = type.fields.map(({ index }) => (arrived[index] === undefined ? held[index] : arrived[index]));
+  for (const field of type.fields) {
+    const { index } = field;
+    const editedOnlyHere = changes[index] === undefined && (entry.isChanged(field) || !!entry.unsavedParentOver(field));
+    if (!editedOnlyHere || held[index] === undefined || sameWire(held[index], baseline[index])) continue;
+    baseline[index] = held[index];
+    if (type.version && isOlder(type, held, arrived)) baseline[type.version.index] = held[type.version.index];
+  }
   const values = type.fields.map((field) =>
     sameWire(own[field.index], held[field.index]) ? baseline[field.index] : rebased(field, held, own, baseline),
   );
   replaceRows(entry, values, baseline);
-  return { entry, newer: Number(held[version]) < Number(stored[version]) ? undefined : held };
 }
 
 function applyValues(entry: Entry, changes: Row): void {
@@ -86,6 +100,21 @@ function applyParents(entry: Entry, { parents = {} }: EntityRecord, places: Plac
     else skipped.push({ type: entry.type.name, field: name, value: parent?.entity, reason: 'can no longer be linked' });
   }
 }
+
+/** An entity whose unsaved changes the records would overwrite, if there is one. */
+export function findClash(tracker: Tracker, records: readonly EntityRecord[]): Entry | undefined {
+  detectAllChanges(tracker);
+  for (const record of records) {
+    const { type, stored, changes } = readRecord(tracker, record, []) ?? {};
+    const entry = type && stored && tracker.identities.get(type.key, keyOf(type.key, stored));
+    if (!entry || !isUnsettled(entry)) continue;
+    const beyondFields = entry.sending || entry.removed || record.removed || record.parents || entry.hasUnsavedParent();
+    if (beyondFields || entry.changedFields().some(({ index }) => changes?.[index] !== undefined)) return entry;
+  }
+  return undefined;
+}
+
+export const isUnsettled = (entry: Entry): boolean => entry.sending || entry.tracker.pending.has(entry);
 
 /**
  * Reads every record before it changes anything, so that malformed data leaves the tracker as it was.

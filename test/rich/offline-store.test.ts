@@ -1,29 +1,16 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readdir, writeFile } from 'node:fs/promises';
+import { writeFile } from 'node:fs/promises';
 import t from 'tap';
-import { fileStore, keepOffline, watchConnection } from '../../client/index.js';
+import { fileStore, watchConnection } from '../../client/index.js';
 import { failureOf } from '../support/gateway.js';
-import { Company, Employee, entities, Project, startStaffing } from '../support/staffing.js';
-import { faultyNetwork, sourcePath, temporaryFolder, tick, until, withLogins } from './support.js';
+import { Company, Employee, entities, Project } from '../support/staffing.js';
+import { records, startOfflineGateway } from './offline-support.js';
+import { faultyNetwork, sourcePath, temporaryFolder, tick, until } from './support.js';
 
 t.setTimeout(120_000);
 
-const { connect, query, url } = await startStaffing(t, withLogins);
-const named = (name: string) => query(`select name, email from employees where name like '${name}%' order by id`);
-const records = async (folder: string) => (await readdir(folder)).filter((name) => name.endsWith('.changes'));
-
-async function start(t, folder: string, { user = 'ada', store = fileStore(folder) } = {}) {
-  const network = faultyNetwork();
-  const client = connect({ entities, fetch: network.fetch, retryFor: 0 });
-  await client.login(user, 'any');
-  const ctx = client.context();
-  const errors: unknown[] = [];
-  const offline = keepOffline(ctx, { store, onError: (error) => errors.push(error) });
-  await offline.flush().catch(() => {});
-  t.teardown(() => offline.close());
-  return { network, client, ctx, offline, errors };
-}
+const { connect, query, url, named, start } = await startOfflineGateway(t);
 
 t.test('saves replay in order and as they were asked for, when the connection returns', async (t) => {
   const folder = await temporaryFolder(t);

@@ -46,9 +46,21 @@ export const tick = () => new Promise((resolve) => setImmediate(resolve));
 
 /** A `fetch` whose network can be `down`, or `deaf`: requests arrive, and replies are lost. */
 export function faultyNetwork() {
+  let released: Promise<void> | undefined;
   const network = {
     state: 'up' as 'up' | 'down' | 'deaf',
+    /** How many requests `hold` has held back. */
+    held: 0,
+    hold() {
+      let release = () => {};
+      released = new Promise((resolve) => (release = resolve));
+      return release;
+    },
     fetch: (async (url, init) => {
+      if (released) {
+        network.held++;
+        await released;
+      }
       const { state } = network;
       if (state === 'down') throw new TypeError('fetch failed', { cause: { code: 'ECONNREFUSED' } });
       const response = await fetch(url, init);

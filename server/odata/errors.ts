@@ -1,8 +1,9 @@
 import { TierwireError } from '../../shared/errors.js';
 import type { WireError } from '../../shared/wire/envelope.js';
+import type { Limits } from '../../shared/wire/limits.js';
 import { statusOf } from '../gateway/wire-error.js';
-import { unpackReply } from '../rpc/door.js';
-import { writeJson } from '../rpc/exact-json.js';
+import { JSON_TYPE, writeJson } from '../rpc/exact-json.js';
+import { unpackReply } from '../rpc/unpack.js';
 import { valueToJson } from '../rpc/write-reply.js';
 import type { ODataResponse } from './message.js';
 
@@ -20,17 +21,18 @@ export const odataError = (code: keyof typeof statuses, message: string): Tierwi
 
 export const unsupported = (what: string): TierwireError => odataError('NOT_IMPLEMENTED', `${what} is not supported.`);
 
-export const stale = ({ name }: { name: string }): TierwireError =>
-  odataError('PRECONDITION_FAILED', `The ${name} is not as the request's ETag expects. Nothing was written.`);
+/** `excess` says what there is too much of, as in "The batch holds more than 1000 requests". */
+export const pastLimit = (limit: keyof Limits, excess: string): TierwireError =>
+  new TierwireError('LIMIT_EXCEEDED', `${excess} (limits.${limit}).`);
 
 /** A short request can repeat one large value without end, which no count of entities would notice. */
-export const MOST_RESPONSE_BYTES = 256 * 1024 * 1024;
+const MOST_RESPONSE_BYTES = 256 * 1024 * 1024;
 
-export const responseTooLarge = (): TierwireError =>
-  new TierwireError(
-    'LIMIT_EXCEEDED',
-    `The response would be larger than ${MOST_RESPONSE_BYTES} bytes. Narrow or page it.`,
-  );
+export function checkResponseBytes(bytes: number): void {
+  if (bytes <= MOST_RESPONSE_BYTES) return;
+  const message = `The response would be larger than ${MOST_RESPONSE_BYTES} bytes. Narrow or page it.`;
+  throw new TierwireError('LIMIT_EXCEEDED', message);
+}
 
 /** A caller's own text, short enough for a message. */
 export const quoted = (text: string): string => JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}…` : text);
@@ -46,7 +48,7 @@ export function errorResponse(error: WireError): ODataResponse {
   };
   return {
     status: Object.hasOwn(statuses, code) ? statuses[code as keyof typeof statuses] : statusOf(code),
-    headers: { 'content-type': 'application/json; charset=utf-8', 'content-language': 'en' },
+    headers: { 'content-type': JSON_TYPE, 'content-language': 'en' },
     body: writeJson({ error: body }),
   };
 }

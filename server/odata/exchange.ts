@@ -8,10 +8,10 @@ import type { Answer } from '../gateway/runtime.js';
 import type { ChangeSet } from '../rpc/change-set.js';
 import { ReplyGraph } from '../rpc/reply-graph.js';
 import type { Access } from '../security/access.js';
-import type { ParseContext } from './expression-parser.js';
 import { type Format, formatOf, type ODataRequest, type ODataResponse } from './message.js';
 import type { Names } from './names.js';
-import { type Options, readQueryString } from './options.js';
+import type { ParseContext } from './url/expression-parser.js';
+import { decoded, type Options, readQueryString } from './url/options.js';
 import { keyLiteral } from './values.js';
 
 /** What the requests of one HTTP request share. */
@@ -27,6 +27,18 @@ export interface Visit {
   bytes: number;
 }
 
+/** A URL's path below the service root, with a batch's `$id` replaced by the entity that it stands for. */
+function belowRoot({ root, earlier }: Visit, url: string): string {
+  const base = new URL(root).pathname;
+  const path = url.replace(/^https?:\/\/[^/]*/i, '');
+  if (path.startsWith('/') && `${path}/`.startsWith(base)) return path.slice(base.length);
+  const local = path.replace(/^\.?\//, '');
+  const [first = ''] = local.split('/', 1);
+  const id = decoded(first);
+  const entity = id.startsWith('$') ? earlier.get(id.slice(1))?.path : undefined;
+  return entity === undefined ? local : entity + local.slice(first.length);
+}
+
 export class Exchange implements ParseContext {
   readonly names: Names;
   readonly access: Access;
@@ -34,6 +46,7 @@ export class Exchange implements ParseContext {
   readonly options: Options;
   readonly aliases: Options;
   readonly format: Format;
+  /** Below the service root, and still percent-encoded. */
   readonly path: string;
   readonly queryString: string;
   /** The JSON of expanded entities so far, over all levels. */
@@ -47,8 +60,9 @@ export class Exchange implements ParseContext {
     this.names = visit.names;
     this.access = call.clientAccess;
     this.limits = call.rules.settings.limits;
-    this.path = request.url.split('?', 1)[0] ?? '';
-    this.queryString = request.url.slice(this.path.length + 1);
+    const [path = ''] = request.url.split('?', 1);
+    this.path = belowRoot(visit, path);
+    this.queryString = request.url.slice(path.length + 1);
     ({ options: this.options, aliases: this.aliases } = readQueryString(this.queryString));
     this.format = formatOf(request, this.options.get('$format'));
   }
@@ -79,12 +93,16 @@ export class Exchange implements ParseContext {
 
   /** An entity's canonical path. */
   pathOf(type: EntityType, row: Row): string {
-    const parts = type.key.map(
-      (field) =>
-        (type.key.length > 1 ? `${encodeURIComponent(this.names.of(field))}=` : '') +
-        keyLiteral(field, row[field.index]),
-    );
+    const parts = type.key.map((field) => {
+      const value = keyLiteral(field, row[field.index]);
+      return type.key.length > 1 ? `${encodeURIComponent(this.names.of(field))}=${value}` : value;
+    });
     return `${encodeURIComponent(this.names.ofSet(type))}(${parts.join(',')})`;
+  }
+
+  /** The decoded path of a URL that the request names. */
+  localPath(url: string): string {
+    return decoded(belowRoot(this.visit, url));
   }
 
   private async invoke(call: ActiveCall, method: string, args: unknown[]): Promise<Answer> {

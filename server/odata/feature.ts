@@ -5,14 +5,15 @@ import type { ActiveCall } from '../gateway/active-call.js';
 import type { Feature } from '../gateway/features.js';
 import { cancelOnClose } from '../gateway/http-channel.js';
 import type { Origin } from '../gateway/origin.js';
-import { enter, headerOf, prepareDoor, receiptKeyOf } from '../rpc/door.js';
-import { answerBatch } from './batch.js';
+import { enter, headerOf, prepareDoor } from '../rpc/door.js';
+import { receiptKeyOf } from '../rpc/receipt-key.js';
+import { answerBatch } from './batch/batch.js';
 import { errorResponse } from './errors.js';
 import type { Visit } from './exchange.js';
 import { type ODataRequest, type ODataResponse, versionOf } from './message.js';
 import { Names } from './names.js';
-import { allowOnly, readQueryString } from './options.js';
 import { odataMethods, perform, type Work } from './perform.js';
+import { allowOnly, readQueryString } from './url/options.js';
 
 const send = (reply: FastifyReply, { status, headers, body }: ODataResponse): FastifyReply =>
   reply

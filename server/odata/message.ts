@@ -27,6 +27,7 @@ export interface Format {
   readonly version: '4.0' | '4.01';
   /** `IEEE754Compatible`: 64-bit integers and decimals are strings. */
   readonly quotesNumbers: boolean;
+  /** `none`, `minimal` or `full`. */
   readonly metadata: string;
 }
 

@@ -8,14 +8,14 @@ import { exactlyOnce } from '../gateway/receipts.js';
 import type { Answer, BuiltInMethod, Runtime } from '../gateway/runtime.js';
 import { headerOf, succeeded } from '../rpc/door.js';
 import { writeJson } from '../rpc/exact-json.js';
-import { MOST_RESPONSE_BYTES, odataError, quoted, responseTooLarge, unsupported } from './errors.js';
+import { checkResponseBytes, odataError, quoted, unsupported } from './errors.js';
 import { Exchange, type Visit } from './exchange.js';
 import type { ODataRequest, ODataResponse } from './message.js';
-import { metadataDocument, serviceDocument } from './metadata.js';
-import { allowOnly } from './options.js';
-import { read } from './read.js';
-import { localPath, resolve } from './resource.js';
-import { write } from './write.js';
+import { metadataDocument, serviceDocument } from './read/metadata.js';
+import { readResource } from './read/read.js';
+import { allowOnly, decoded } from './url/options.js';
+import { resolve } from './url/resource.js';
+import { writeResource } from './write/write.js';
 
 export interface Work {
   readonly visit: Visit;
@@ -33,10 +33,10 @@ async function answer(call: ActiveCall, visit: Visit, request: ODataRequest): Pr
   const { options } = exchange;
   if (headerOf(request.headers, 'odata-isolation') ?? headerOf(request.headers, 'isolation'))
     throw odataError('PRECONDITION_FAILED', 'Snapshot isolation across requests is not supported.');
-  let path = localPath(exchange, exchange.path);
+  let path = decoded(exchange.path);
   if (path === '$batch') throw odataError('METHOD_NOT_ALLOWED', '$batch takes POST, and cannot be part of a batch.');
   if (path === '$entity' && isRead(request)) {
-    path = localPath(exchange, options.get('$id') ?? '$entity');
+    path = exchange.localPath(options.get('$id') ?? '$entity');
     options.delete('$id');
   }
   const isDocument = path === '' || path === '$metadata';
@@ -47,11 +47,12 @@ async function answer(call: ActiveCall, visit: Visit, request: ODataRequest): Pr
     return path ? metadataDocument(exchange) : serviceDocument(exchange);
   }
   if (options.has('$levels')) throw unsupported('$levels outside $expand');
-  if (!isRead(request)) return write(exchange, await resolve(exchange, path));
-  if (!options.has('$expand')) return read(exchange, await resolve(exchange, path));
-  return call.session.snapshot(async (runner) => {
+  if (!isRead(request)) return writeResource(exchange, await resolve(exchange, path));
+  const read = async (): Promise<ODataResponse> => readResource(exchange, await resolve(exchange, path));
+  if (!options.has('$expand')) return read();
+  return call.session.snapshot((runner) => {
     if (runner instanceof Transaction) call.session.base = runner;
-    return read(exchange, await resolve(exchange, path));
+    return read();
   });
 }
 
@@ -63,7 +64,7 @@ function remember({ visit, requests, responses }: Work): void {
 async function answerAll(call: ActiveCall, work: Work): Promise<Answer> {
   work.responses = [];
   for (const request of work.requests) {
-    if (work.visit.bytes > MOST_RESPONSE_BYTES) throw responseTooLarge();
+    checkResponseBytes(work.visit.bytes);
     const response = await answer(call, work.visit, request);
     work.visit.bytes += response.body?.length ?? 0;
     work.responses.push(response);

@@ -32,17 +32,14 @@ export class Draft {
       if (wire === undefined) throw badRequest(`The related ${parent.name} needs its ${reference.name}.`, facts);
       if (given !== undefined && given !== null && String(given as string) !== String(wire as string))
         throw badRequest(`${facts.entity}.${facts.field} disagrees with the related ${parent.name}.`, facts);
-      if (!sameWire(wire, this.stored?.[field.index])) this.changes[field.index] = wire;
+      this.changes[field.index] = sameWire(wire, this.stored?.[field.index]) ? undefined : wire;
     }
   }
 
   link(foreignKey: ForeignKey, parent: Draft): void {
     const { stored, changes } = parent;
-    if (stored)
-      this.pointAt(
-        foreignKey,
-        parent.type.fields.map(({ index }) => stored[index] ?? changes[index]),
-      );
+    const row = stored && parent.type.fields.map(({ index }) => stored[index] ?? changes[index]);
+    if (row) this.pointAt(foreignKey, row);
     else this.parents.set(foreignKey, parent);
   }
 }

@@ -3,8 +3,6 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { badRequest, TierwireError } from '../../shared/errors.js';
 import { ReplyKind, type WireCall, type WireError, type WireReply } from '../../shared/wire/envelope.js';
-import { UNSET } from '../../shared/wire/messagepack.js';
-import { isPlainObject, type Place, unpackValue } from '../../shared/wire/values.js';
 import type { Settings } from '../config/settings.js';
 import { ActiveCall } from '../gateway/active-call.js';
 import { dispatch } from '../gateway/dispatch.js';
@@ -24,16 +22,6 @@ export function succeeded(reply: WireReply): WireReply {
   if (reply[1] === ReplyKind.error) throw new FailedCall(reply[2] as WireError);
   return reply;
 }
-
-/** A packed value that has not been over the wire still holds the encoder's stand-in for `undefined`. */
-export function asDecoded(packed: unknown): unknown {
-  if (Array.isArray(packed)) return packed.map(asDecoded);
-  if (!isPlainObject(packed)) return packed === UNSET ? undefined : packed;
-  return Object.fromEntries(Object.entries(packed).map(([name, member]) => [name, asDecoded(member)]));
-}
-
-export const unpackReply = (packed: unknown, entityAt?: (place: Place) => unknown): unknown =>
-  unpackValue(asDecoded(packed), entityAt);
 
 export const headerOf = (headers: IncomingHttpHeaders, name: string): string | undefined => headers[name]?.toString();
 
@@ -66,21 +54,6 @@ export async function callOnce(
   return succeeded(await dispatch(call));
 }
 
-/** The key of a request's receipt. It starts with a time, so that a resend after the receipt has gone is refused. */
-export function receiptKeyOf(headers: IncomingHttpHeaders): string | undefined {
-  const id = headerOf(headers, 'repeatability-request-id');
-  if (id === undefined) {
-    const key = headerOf(headers, 'idempotency-key')?.replace(/^"(.*)"$/, '$1');
-    if (key === undefined || /^\d{1,15}\.[\w-]{8,80}$/.test(key)) return key;
-    throw badRequest(
-      'Idempotency-Key must be the time in milliseconds, a dot, and 8 to 80 letters, digits or hyphens.',
-    );
-  }
-  const sent = Date.parse(headerOf(headers, 'repeatability-first-sent') ?? '');
-  if (sent > 0 && /^[\w-]{8,80}$/.test(id)) return `${sent}.${id}`;
-  throw badRequest('Repeatability-Request-ID must be a UUID, and Repeatability-First-Sent an HTTP date.');
-}
-
 export const takesPasswords = ({ security: { login } }: Settings): boolean => !!login && !login.jwt;
 
 function challengesOf({ settings }: Runtime, { headers }: FastifyRequest): string[] {
@@ -104,6 +77,11 @@ interface DoorOptions {
 
 /** Makes `scope` take bodies as bytes, and answer failures in the door's own form. */
 export function prepareDoor(scope: FastifyInstance, runtime: Runtime, door: DoorOptions): void {
+  const wireErrorOf = (cause: unknown): WireError => {
+    if (cause instanceof FailedCall) return cause.error;
+    const explained = explainRequestError(cause, runtime, door.types.join(' or '));
+    return toWireError(explained, runtime.nextRequestId(), runtime.log);
+  };
   scope.removeAllContentTypeParsers();
   const options = { parseAs: 'buffer', bodyLimit: runtime.settings.limits.requestBytes } as const;
   scope.addContentTypeParser(door.types, options, (_request, body, done) => done(null, body));
@@ -113,14 +91,7 @@ export function prepareDoor(scope: FastifyInstance, runtime: Runtime, door: Door
   });
   scope.setErrorHandler(async (cause, request, reply) => {
     await discardBody(request.raw);
-    const error =
-      cause instanceof FailedCall
-        ? cause.error
-        : toWireError(
-            explainRequestError(cause, runtime, door.types.join(' or ')),
-            runtime.nextRequestId(),
-            runtime.log,
-          );
+    const error = wireErrorOf(cause);
     addErrorHeaders(runtime, reply, error);
     return door.sendError(reply, error);
   });

@@ -6,8 +6,8 @@ import {
   type Field,
   type ForeignKey,
   isToMany,
-  type KeyValue,
   keyOf,
+  type KeyValue,
   type Relation,
 } from '../../shared/model/entity-type.js';
 import type { Table } from '../../shared/wire/tables.js';

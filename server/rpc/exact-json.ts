@@ -8,6 +8,8 @@ export class RawJson {
   constructor(readonly text: string) {}
 }
 
+export const JSON_TYPE = 'application/json; charset=utf-8';
+
 export type JsonObject = Record<string, unknown>;
 
 /** Without a prototype, `__proto__` is a key like any other. */

@@ -12,23 +12,24 @@ import { findMethod } from '../gateway/invoke-service.js';
 import type { Origin } from '../gateway/origin.js';
 import type { Runtime } from '../gateway/runtime.js';
 import { statusOf } from '../gateway/wire-error.js';
-import { callOnce, enter, headerOf, prepareDoor, receiptKeyOf, succeeded, unpackReply } from './door.js';
-import { parseJson, writeJson } from './exact-json.js';
+import { callOnce, enter, headerOf, prepareDoor, succeeded } from './door.js';
+import { JSON_TYPE, parseJson, writeJson } from './exact-json.js';
 import { openApiDocument, STREAM_TYPE } from './openapi.js';
 import { readArguments } from './read-arguments.js';
+import { receiptKeyOf } from './receipt-key.js';
+import { unpackReply } from './unpack.js';
 import { errorToJson, resultToJson } from './write-reply.js';
-
-const JSON_TYPE = 'application/json; charset=utf-8';
 
 type CallRequest = FastifyRequest<{ Params: { destination: string; method: string }; Body: Buffer | undefined }>;
 
+/** The other built-in methods speak in entity tables, for which there is OData. */
+const isBuiltIn = ({ destination, method }: CallRequest['params']): boolean =>
+  destination === '$auth' || (destination === '$data' && method === 'describe');
+
 function wireCallOf(runtime: Runtime, origin: Origin, { params, body, headers }: CallRequest): WireCall {
   const { destination, method } = params;
-  // The other built-in methods speak in entity tables, for which there is OData.
-  const isBuiltIn = destination === '$auth' || (destination === '$data' && method === 'describe');
-  const found = isBuiltIn
-    ? undefined
-    : findMethod(new ActiveCall(runtime, origin, [0, '', '', []]), destination, method)[1];
+  const asking = new ActiveCall(runtime, origin, [0, '', '', []]);
+  const found = isBuiltIn(params) ? undefined : findMethod(asking, destination, method)[1];
   if (!body) throw badRequest('The request needs a body of type application/json: the list of arguments.');
   const json = body.length ? parseJson(body, runtime.settings.limits) : [];
   if (!Array.isArray(json)) throw badRequest('The body must be a JSON array with one item for each argument.');
@@ -39,6 +40,21 @@ function wireCallOf(runtime: Runtime, origin: Origin, { params, body, headers }:
   return [0, destination, method, args, { tables, key }];
 }
 
+/** The status waits for a stream's first line, so that a failure before it still has its own. */
+function writeLine(reply: FastifyReply, json: unknown): boolean {
+  const response = reply.raw;
+  if (!response.headersSent) {
+    for (const [name, value] of Object.entries(reply.hijack().getHeaders()))
+      if (value !== undefined) response.setHeader(name, value);
+    response.writeHead(200, {
+      'content-type': STREAM_TYPE,
+      'cache-control': 'no-transform',
+      'x-accel-buffering': 'no',
+    });
+  }
+  return response.write(`${writeJson(json)}\n`);
+}
+
 async function answerCall(runtime: Runtime, request: CallRequest, reply: FastifyReply): Promise<unknown> {
   const origin = await enter(runtime, request, reply, headerOf(request.headers, 'tierwire-session'));
   let wire: WireCall;
@@ -47,31 +63,18 @@ async function answerCall(runtime: Runtime, request: CallRequest, reply: Fastify
   } catch (error) {
     // Whoever may not make the call is told that, and nothing about its arguments.
     const { destination, method } = request.params;
-    if (destination !== '$auth')
+    if (!isBuiltIn(request.params))
       await callOnce(runtime, origin, reply, [0, '$data', 'resendable', [destination, method]]);
     throw error;
   }
   const call = new ActiveCall(runtime, origin, wire);
   const response = reply.raw;
   cancelOnClose(response, [call]);
-  // The status waits for a stream's first item, so that a failure before it still has its own.
-  const writeLine = (json: unknown): boolean => {
-    if (!response.headersSent) {
-      for (const [name, value] of Object.entries(reply.hijack().getHeaders()))
-        if (value !== undefined) response.setHeader(name, value);
-      response.writeHead(200, {
-        'content-type': STREAM_TYPE,
-        'cache-control': 'no-transform',
-        'x-accel-buffering': 'no',
-      });
-    }
-    return response.write(`${writeJson(json)}\n`);
-  };
   const last = await dispatch(call, async (item) => {
-    if (!writeLine(resultToJson(call, item))) await once(response, 'drain', { signal: call.signal });
+    if (!writeLine(reply, resultToJson(call, item))) await once(response, 'drain', { signal: call.signal });
   });
-  if (last[1] === ReplyKind.end) writeLine({ end: true });
-  else if (response.headersSent) writeLine(errorToJson(runtime.data.tables.model, last[2] as WireError));
+  if (last[1] === ReplyKind.end) writeLine(reply, { end: true });
+  else if (response.headersSent) writeLine(reply, errorToJson(runtime.data.tables.model, last[2] as WireError));
   else return reply.type(JSON_TYPE).send(writeJson(resultToJson(call, succeeded(last))));
   return void response.end();
 }

@@ -1,18 +1,19 @@
 // JSON arguments, turned into the values that a method's schemas expect. The schemas still do the checking.
-import { type $ZodLazy, type $ZodType, type $ZodTypes, safeParse } from 'zod/v4/core';
+import type { $ZodLazy, $ZodType, $ZodTypes } from 'zod/v4/core';
 import type { EntityType } from '../../shared/model/entity-type.js';
 import { entityNameOf, isEntityClass } from '../../shared/model/mapping.js';
 import type { Model } from '../../shared/model/model.js';
 import type { EntityClass } from '../../shared/model/spec.js';
-import { dateOfInstant, canonicalInstant } from '../../shared/model/time-text.js';
+import { canonicalInstant, dateOfInstant } from '../../shared/model/time-text.js';
 import type { Table } from '../../shared/wire/tables.js';
 import { packValue } from '../../shared/wire/values.js';
 import { isZod } from '../services/arguments.js';
 import type { ValueSchema } from '../services/decorators.js';
-import { asDecoded } from './door.js';
 import { type Definitions, EntityArguments } from './entity-arguments.js';
 import { isJsonObject, type JsonObject, RawJson } from './exact-json.js';
 import { bytesOf, numberOf } from './field-json.js';
+import { asDecoded } from './unpack.js';
+import { declares, mayTake, passes } from './zod-shapes.js';
 
 const WHOLE = /^-?\d{1,9999}$/;
 
@@ -27,15 +28,6 @@ function bigintOf(json: unknown): unknown {
 function dateOf(json: unknown): unknown {
   const instant = typeof json === 'string' && canonicalInstant(json.length === 10 ? `${json}T00:00Z` : json);
   return instant ? dateOfInstant(instant) : json;
-}
-
-function passes(schema: $ZodType, value: unknown): boolean {
-  try {
-    return safeParse(schema, value).success;
-  } catch {
-    // It is asynchronous or reads an entity's fields, so its shape has passed.
-    return true;
-  }
 }
 
 /** A JSON column may hold an `$id` of its own, so one that occurs twice is a fault only when an entity uses it. */
@@ -124,13 +116,14 @@ class Converter {
   private alternative(def: { options: readonly $ZodType[]; discriminator?: string }, json: unknown): unknown {
     const { options, discriminator } = def;
     if (discriminator !== undefined && isJsonObject(json)) {
-      const tag = json[discriminator] as string;
-      return this.convert(
-        options.find((option) => option._zod.propValues?.[discriminator]?.has(tag)),
-        json,
-      );
+      const tag = this.untyped(json[discriminator]) as string;
+      const tagged = options.find((option) => option._zod.propValues?.[discriminator]?.has(tag));
+      return this.convert(tagged, json);
     }
-    for (const option of options) {
+    // Trying an alternative walks the whole value, which a recursive schema would do again at every level.
+    const candidates = options.filter((option) => mayTake(option, json));
+    if (candidates.length === 1) return this.convert(candidates[0], json);
+    for (const option of candidates) {
       const value = this.convert(option, json);
       if (passes(option, value)) return value;
     }
@@ -138,10 +131,10 @@ class Converter {
   }
 
   private both(left: $ZodType, right: $ZodType, json: unknown): unknown {
-    const [first, second] = [this.convert(left, json), this.convert(right, json)];
-    const { def } = (right as $ZodTypes)._zod;
-    if (def.type !== 'object' || !isJsonObject(first) || !isJsonObject(second)) return first;
-    return mapMembers(first, (value, name) => (Object.hasOwn(def.shape, name) ? second[name] : value));
+    const first = this.convert(left, json);
+    const second = this.convert(right, json);
+    if (!isJsonObject(json) || !isJsonObject(first) || !isJsonObject(second) || this.standIns.has(first)) return first;
+    return mapMembers(first, (value, name) => (declares(right, name) ? second[name] : value));
   }
 }
 

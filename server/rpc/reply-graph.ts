@@ -2,8 +2,8 @@
 import {
   type EntityType,
   type ForeignKey,
-  type KeyValue,
   keyOf,
+  type KeyValue,
   type Relation,
   type Row,
   type UniqueKey,

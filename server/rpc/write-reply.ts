@@ -2,10 +2,10 @@
 import type { Model } from '../../shared/model/model.js';
 import type { WireError, WireReply } from '../../shared/wire/envelope.js';
 import type { ActiveCall } from '../gateway/active-call.js';
-import { unpackReply } from './door.js';
 import { type JsonObject, newObject } from './exact-json.js';
 import { base64Of, fieldToJson } from './field-json.js';
 import { type ReplyEntity, ReplyGraph } from './reply-graph.js';
+import { unpackReply } from './unpack.js';
 
 // Common JSON parsers give up at a depth of 64, and each entity in a collection takes two levels.
 const DEEPEST_ENTITY = 24;

@@ -101,6 +101,17 @@ t.test('descriptions are cut to the caller, and strangers are asked to sign in',
   await t.rejects((connect().service('$odata') as { read(): Promise<unknown> }).read(), { code: 'NOT_FOUND' });
 });
 
+t.test('a blocked guesser is told how long to wait', async (t) => {
+  const { get } = await startOData(t, {
+    sql: shopSql,
+    security: { login: 'builtin', throttle: { perName: 1, window: '1h' } },
+  });
+  const guess = () => get('Orders', { authorization: `Basic ${btoa('nobody:guess')}` });
+  t.equal((await guess()).status, 401);
+  const { status, headers } = await guess();
+  t.same([status, Math.round(Number(headers.get('retry-after')) / 3600)], [429, 1]);
+});
+
 t.test("the HTTP channel's rules and maxRows hold", async (t) => {
   const office = await startOData(t, {
     sql: shopSql,

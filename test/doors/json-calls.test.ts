@@ -19,6 +19,11 @@ const tree = z.object({
   },
 });
 
+let leavesChecked = 0;
+const nest = z.lazy(() =>
+  z.union([z.number().refine(() => ++leavesChecked), z.array(nest), z.record(z.string(), nest)]),
+);
+
 @RemotingService('Values')
 class Values {
   @Remote(
@@ -32,6 +37,17 @@ class Values {
   typed(_call, ...args) {
     return args;
   }
+
+  @Remote(
+    z.discriminatedUnion('kind', [z.object({ kind: z.literal(1), at: z.date() }), z.object({ kind: z.literal(2) })]),
+    z.intersection(z.object({ at: z.date() }), z.object({ n: z.bigint() }).readonly()),
+  )
+  combined(_call, tagged, both) {
+    return [tagged.at instanceof Date, both.at instanceof Date, typeof both.n];
+  }
+
+  @Remote(nest)
+  nested() {}
 
   @Remote(z.unknown())
   echo(_call, value) {
@@ -83,6 +99,13 @@ t.test('values take their types from the schemas', async (t) => {
   t.match((await post('rpc/values/typed', ['1.5'])).error, { code: 'BAD_REQUEST', message: 'Argument 1' });
 });
 
+t.test('unions and intersections', async (t) => {
+  const { json } = await post('rpc/values/combined', '[{"kind":1.0,"at":"2024-03-10"},{"at":"2024-03-10","n":"5"}]');
+  t.strictSame(json, { result: [true, true, 'bigint'] });
+  t.equal((await post('rpc/values/nested', `[${'[{"a":'.repeat(50)}1${'}]'.repeat(50)}]`)).status, 200);
+  t.ok(leavesChecked < 5, `a value deep in a recursive union is checked ${leavesChecked} times, not at every level`);
+});
+
 t.test('entities: by key, with changes, and as a graph with a cycle', async (t) => {
   const [employee] = (await post('rpc/staff/employeesOf', [1])).json.result;
   const saved = await post('rpc/staff/saveEmployee', `[{"id":${employee.id},"version":1,"salary":1234.10}]`);
@@ -125,6 +148,7 @@ t.test('bad requests', async (t) => {
   for (const path of ['values/constructor', 'values/__proto__', 'nope/x', '$data/save', 'values'])
     t.equal((await post(`rpc/${path}`, [])).status, 404, path);
   t.equal((await post('rpc/values/echo', '{}')).status, 400);
+  t.equal((await post('rpc/$data/describe', '{')).status, 400);
   t.equal((await post('rpc/values/echo', '['.repeat(10_000))).status, 413);
   t.equal((await post('rpc/values/echo', `[[${'{},'.repeat(400_000)}1]]`)).status, 413);
 });

@@ -57,6 +57,33 @@ t.test('read-only fields and entities without an ETag', async (t) => {
   t.equal((await send('PATCH', 'People(4)/badge', { colour: 'blue' }, { 'if-match': '*' })).status, 204);
 });
 
+t.test('an entity can be bound to itself while it changes', async (t) => {
+  t.equal((await send('PATCH', 'People(4)', { story: 'own boss', 'reports@odata.bind': ['People(4)'] })).status, 204);
+  t.same(await query('select boss_id, story from people where id = 4'), [{ boss_id: 4, story: 'own boss' }]);
+});
+
+t.test('the location of a new entity leads to it, whatever its key', async (t) => {
+  const keys = {
+    text: ["a/b?c#d%e'f (g), h=i+ é", ''],
+    date: ['2024-03-10', '-0043-03-15'],
+    timestamp: ['2024-03-10T02:30:00.5Z'],
+    timestamptz: ['2024-03-10T02:30:00.123456Z', '-0043-03-15T12:00:00Z'],
+    time: ['02:30:00.25'],
+    float8: [1e21, 0.1, 'INF'],
+    numeric: [1.5, 'NaN'],
+    bytea: ['_wA'],
+    bool: [true],
+  };
+  const tables = Object.keys(keys).map((type) => `create table by_${type}_keys (k ${type} primary key)`);
+  const { get, post } = await startOData(t, { sql: tables.join(';') });
+  for (const [type, values] of Object.entries(keys)) {
+    for (const k of values) {
+      const { headers } = await post(`by${type}keys`, { k });
+      t.equal((await get(headers.get('location')!)).json.k, k, `${type} ${k}`);
+    }
+  }
+});
+
 t.test('a deferred constraint is checked at the end of a group', async (t) => {
   const statuses = async (...people: object[]) => {
     const requests = people.map((body, id) => ({

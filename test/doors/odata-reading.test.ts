@@ -26,6 +26,7 @@ t.test('$filter', async (t) => {
     'name in ["Bo"]': 'Bo',
     "name in @p&@p=('Cy')": 'Cy',
     "name eq @p&@p='Cy'": 'Cy',
+    "name in (@p, 'Bo', @unset)&@p='Cy'": 'Bo,Cy',
     "substring(name,1,1) eq 'n' and indexof(name,'n') eq 1 and length(trim(tolower(name))) eq 3": 'Ann',
     'orders/any()': 'Ann',
     'orders/all(o: o/total gt 5)': 'Bo,Cy',
@@ -48,6 +49,7 @@ t.test('$filter', async (t) => {
     'placed eq 2024-03-10T03:30:00+01:00': '1',
     'date(placed) eq 2024-03-10 and hour(placed) eq 2 and placed lt now()': '1',
     'placed in (2024-03-10T02:30:00Z)': '1',
+    'totaloffsetminutes(placed) eq 0': '1',
   };
   for (const [filter, ids] of Object.entries(orders))
     t.equal(await column(`Orders?$filter=${filter}`, 'id'), ids, filter);
@@ -107,6 +109,8 @@ t.test('addressing', async (t) => {
   t.equal((await get('Orders(2)/note')).status, 204);
   t.equal((await get('Orders(3)/placed')).json.value, '9999-12-31T23:59:59.999999Z');
   t.equal((await get('Orders(1)', { 'if-none-match': (await get('Orders(1)')).headers.get('etag') })).status, 304);
+  t.equal((await get('Orders(1)', { 'if-match': (await get('Orders(1)')).headers.get('etag') })).status, 200);
+  t.equal((await get('Orders(1)', { 'if-match': 'W/"other"' })).status, 412);
   t.match((await get('$metadata', { 'odata-maxversion': '4.0' })).text, 'Version="4.0"');
 });
 
@@ -115,6 +119,7 @@ t.test('refusals', async (t) => {
     400: [
       'Orders?$top=-1',
       'Orders?$top=1&$top=2',
+      'Orders?$filter=id eq @a&@a=1&@a=2',
       'Orders?$filter=id eq',
       'Orders?$filter=nope eq 1',
       'Orders(1)?$top=1',

@@ -4,7 +4,7 @@ import { until } from '../gateway/lab-service.js';
 import { shopSql, startOData } from './http.js';
 
 t.setTimeout(300_000);
-const { get, post, send, query, database } = await startOData(t, { sql: shopSql });
+const { get, post, send, query, database, url } = await startOData(t, { sql: shopSql });
 const count = async (from) => Number((await query(`select count(*) from ${from}`))[0]!.count);
 
 t.test('deep insert and binding', async (t) => {
@@ -43,6 +43,8 @@ t.test('a year before 1 makes the round trip', async (t) => {
   const { json } = await post('Orders', { placed: '-0043-03-15T12:00:00Z' });
   t.equal(json.placed, '-0043-03-15T12:00:00Z');
   t.equal(await count(`orders where placed = '0044-03-15 12:00 BC'`), 1);
+  for (const filter of ['placed eq -0043-03-15T12:00:00Z', 'date(placed) in (-0043-03-15)', 'placed lt -0001-01-01'])
+    t.equal((await get(`Orders/$count?$filter=${filter}`)).text, '1', filter);
 });
 
 t.test('PATCH, PUT, DELETE and references', async (t) => {
@@ -70,6 +72,25 @@ t.test('PATCH, PUT, DELETE and references', async (t) => {
   t.equal((await get('Orders(1)')).json.customerId, 'a');
   t.equal((await send('DELETE', 'Orders')).status, 405);
   t.equal((await send('PATCH', 'Orders(1)', { lines: [] })).status, 501);
+});
+
+t.test('a binding wins over a null foreign key, and may be repeated', async (t) => {
+  const tag = { 'if-match': (await get('Orders(1)')).headers.get('etag') };
+  const body = { customerId: null, 'customer@odata.bind': "Customers('a')" };
+  t.equal((await send('PATCH', 'Orders(1)', body, tag)).status, 204);
+  t.equal((await get('Orders(1)')).json.customerId, 'a');
+  const twice = {
+    'orders@odata.bind': ['Orders(3)', 'Orders(id=3)'],
+    'products@odata.bind': ['Products(3)', 'Products(3)'],
+  };
+  t.equal((await send('PATCH', "Customers('c')", twice)).status, 204);
+  t.same([await count(`orders where customer_id = 'c'`), await count(`favourites where customer_id = 'c'`)], [1, 1]);
+});
+
+t.test('a decimal that lost its trailing zero on the way is not written', async (t) => {
+  const { json, headers } = await post('Orders', '{"total":2.30}');
+  t.equal((await send('PUT', headers.get('location')!, json)).status, 204);
+  t.same(await query('select total::text from orders where id = $1', [json.id]), [{ total: '2.30' }]);
 });
 
 t.test('of rivals with one ETag, one wins', async (t) => {
@@ -126,6 +147,24 @@ t.test('a JSON batch', async (t) => {
   t.equal(json.responses[6].body, 'b');
   const many = Array.from({ length: 1001 }, (_, id) => ({ id, method: 'get', url: '' }));
   t.equal((await post('$batch', { requests: many })).status, 413);
+});
+
+t.test('the next page of a request in a batch can be fetched, however its URL was written', async (t) => {
+  const headers = { prefer: 'odata.maxpagesize=1' };
+  const path = "Customers('a')/orders";
+  const urls = ["Customers('a')", path, `/odata/${path}`, `${url}/odata/${path}`, '$0/orders'];
+  const { json } = await post('$batch', { requests: urls.map((url, id) => ({ id, method: 'get', url, headers })) });
+  for (const { id, body } of json.responses.slice(1))
+    t.match((await get(body['@odata.nextLink'])).json, { value: [{ id: 2 }] }, urls[id]);
+});
+
+t.test("an earlier response's ETag guards a reference", async (t) => {
+  const requests = [
+    { id: 1, method: 'get', url: 'Orders(3)' },
+    { id: 2, dependsOn: [1], method: 'delete', url: '$1/customer/$ref', headers: { 'if-match': '$1' } },
+    { id: 3, method: 'delete', url: '$1/customer/$ref', headers: { 'if-match': '$1' } },
+  ];
+  t.match((await post('$batch', { requests })).json.responses, [{ status: 200 }, { status: 204 }, { status: 412 }]);
 });
 
 t.test('a multipart batch', async (t) => {

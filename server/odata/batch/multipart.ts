@@ -1,12 +1,17 @@
 // The multipart form of `$batch`. Text is read as Latin-1, which keeps every byte.
 import { randomUUID } from 'node:crypto';
 import { STATUS_CODES } from 'node:http';
-import { badRequest } from '../../shared/errors.js';
+import { badRequest } from '../../../shared/errors.js';
+import { quoted } from '../errors.js';
+import type { ODataRequest, ODataResponse } from '../message.js';
 import type { Group, GroupOutcome } from './batch.js';
-import { quoted } from './errors.js';
-import type { ODataRequest, ODataResponse } from './message.js';
 
 const MULTIPART = /^multipart\/mixed\b/i;
+
+interface Part {
+  readonly headers: Record<string, string>;
+  readonly rest: string;
+}
 
 function splitHead(text: string): { lines: string[]; rest: string } {
   const blank = /(?:^|\r?\n)\r?\n/.exec(text);
@@ -24,7 +29,7 @@ function headersOf(lines: string[]): Record<string, string> {
   );
 }
 
-function* partsOf(text: string, contentType: string): Generator<{ headers: Record<string, string>; rest: string }> {
+function* partsOf(text: string, contentType: string): Generator<Part> {
   const [, inQuotes, bare] = /boundary=(?:"([^"]{1,200})"|([^\s;"]{1,200}))/i.exec(contentType) ?? [];
   const boundary = (inQuotes ?? bare)?.replace(/[^\w]/g, '\\$&');
   if (!boundary) throw badRequest('The content type of a multipart batch needs a boundary.');
@@ -40,14 +45,10 @@ function* partsOf(text: string, contentType: string): Generator<{ headers: Recor
   throw badRequest('The multipart batch ends before its closing boundary.');
 }
 
-function requestOf({ headers: outer, rest: message }: { headers: Record<string, string>; rest: string }): ODataRequest {
+function requestOf({ headers: outer, rest: message }: Part): ODataRequest {
   const { lines, rest } = splitHead(message.replace(/^[\r\n]+/, ''));
-  const [, method, url] =
-    /^([A-Za-z]+) (.*) HTTP\/1\.[01]$/.exec(
-      Buffer.from(lines[0] ?? '', 'latin1')
-        .toString()
-        .trim(),
-    ) ?? [];
+  const requestLine = Buffer.from(lines[0] ?? '', 'latin1').toString();
+  const [, method, url] = /^([A-Za-z]+) (.*) HTTP\/1\.[01]$/.exec(requestLine.trim()) ?? [];
   if (!method || url === undefined || !/^application\/http\b/i.test(outer['content-type'] ?? ''))
     throw badRequest('Each part of a batch must be of type application/http, and start like "GET Orders HTTP/1.1".');
   const headers = headersOf(lines.slice(1));
@@ -57,7 +58,7 @@ function requestOf({ headers: outer, rest: message }: { headers: Record<string, 
 
 /** `count` is told of each part, and may refuse it. */
 export function readMultipart(body: Buffer, contentType: string, count: () => void): Group[] {
-  const counted = (part: Parameters<typeof requestOf>[0]): ODataRequest => {
+  const counted = (part: Part): ODataRequest => {
     count();
     return requestOf(part);
   };
@@ -76,8 +77,10 @@ const headText = (headers: Record<string, string>): string =>
     .join('');
 
 function httpPart({ status, headers, body = '' }: ODataResponse, id: string | undefined): string {
-  const part = `Content-Type: application/http\r\nContent-Transfer-Encoding: binary\r\n${id === undefined ? '' : `Content-ID: ${id}\r\n`}`;
-  return `${part}\r\nHTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${headText(headers)}\r\n${Buffer.from(body).toString('latin1')}`;
+  const contentId = id === undefined ? '' : `Content-ID: ${id}\r\n`;
+  const outer = `Content-Type: application/http\r\nContent-Transfer-Encoding: binary\r\n${contentId}`;
+  const inner = `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${headText(headers)}`;
+  return [outer, inner, Buffer.from(body).toString('latin1')].join('\r\n');
 }
 
 function enclose(prefix: string, parts: string[]): { type: string; text: string } {

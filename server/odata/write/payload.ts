@@ -1,15 +1,22 @@
 // The body of a write, as drafts of a change set.
-import { badRequest, hasCode } from '../../shared/errors.js';
-import { type EntityType, isToMany, type Relation, type Row } from '../../shared/model/entity-type.js';
-import { allOf } from '../../shared/query/tree.js';
-import { ChangeSet, type Draft } from '../rpc/change-set.js';
-import { isJsonObject, type JsonObject, parseJson } from '../rpc/exact-json.js';
-import { quoted, unsupported } from './errors.js';
-import type { Exchange } from './exchange.js';
-import { isRelation, NAMESPACE } from './names.js';
-import type { Expansion } from './options.js';
-import { equalTo, localPath, resolve, rowOf } from './resource.js';
-import { fromOData } from './values.js';
+import { badRequest, hasCode } from '../../../shared/errors.js';
+import {
+  type EntityType,
+  type Field,
+  type ForeignKey,
+  isToMany,
+  type Relation,
+  type Row,
+} from '../../../shared/model/entity-type.js';
+import { allOf, type Expression } from '../../../shared/query/tree.js';
+import { ChangeSet, type Draft } from '../../rpc/change-set.js';
+import { isJsonObject, type JsonObject, parseJson } from '../../rpc/exact-json.js';
+import { quoted, unsupported } from '../errors.js';
+import type { Exchange } from '../exchange.js';
+import { isRelation, NAMESPACE } from '../names.js';
+import { equalTo, resolve, rowOf } from '../url/resource.js';
+import type { Expansion } from '../url/shape.js';
+import { fromOData } from '../values.js';
 
 export function bodyOf({ request: { body, headers }, limits }: Exchange): JsonObject {
   const isJson = /^application\/json\b/i.test(headers['content-type'] ?? 'application/json');
@@ -26,8 +33,19 @@ export const control = (json: JsonObject, name: string): unknown => json[`@odata
 export const identityOf = ({ fields }: EntityType, row: Row): Row =>
   fields.map(({ key, version, index }) => (key || version ? row[index] : undefined));
 
+/** Clients with typed entities send null for what the database is yet to supply. */
+const isSupplied = ({ readOnly, version, generated, nullable }: Field): boolean =>
+  !!(readOnly || version || (generated && !nullable));
+
+function pointsAt({ fields, references }: ForeignKey, row: Row): Expression | undefined {
+  const values = references.map(({ index }) => row[index]);
+  return equalTo(fields, values);
+}
+
 export class Payload {
   readonly changes = new ChangeSet();
+  /** Of stored rows, by their paths. */
+  private readonly drafts = new Map<string, Draft>();
 
   constructor(private readonly exchange: Exchange) {}
 
@@ -48,14 +66,8 @@ export class Payload {
       const member = names.member(type, name);
       if (isRelation(member)) related.push([member, value, binds]);
       else if (binds) throw badRequest(`${name} is no relation, so it cannot be bound.`, { field: member.name });
-      // Clients with typed entities send null for what the database is yet to supply.
-      else if (
-        value === null &&
-        !draft.stored &&
-        (member.readOnly || member.version || (member.generated && !member.nullable))
-      )
-        continue;
-      else if (!member.transient) draft.changes[member.index] = fromOData(member, value, format);
+      else if (!member.transient && !(value === null && !draft.stored && isSupplied(member)))
+        draft.changes[member.index] = fromOData(member, value, format);
     }
     const expansions: Expansion[] = [];
     for (const [relation, value, binds] of related)
@@ -65,28 +77,30 @@ export class Payload {
 
   private async fillRelation(draft: Draft, relation: Relation, value: unknown, binds: boolean): Promise<Expansion[]> {
     const { name, owner, target } = relation;
-    if (isToMany(relation) !== Array.isArray(value))
-      throw badRequest(`${owner.name}.${name} must ${isToMany(relation) ? '' : 'not '}be a list.`, {
-        entity: owner.name,
-        field: name,
-      });
+    if (isToMany(relation) !== Array.isArray(value)) {
+      const must = isToMany(relation) ? 'must' : 'must not';
+      throw badRequest(`${owner.name}.${name} ${must} be a list.`, { entity: owner.name, field: name });
+    }
     if (value === null && relation.kind === 'belongsTo') draft.pointAt(relation.foreignKey, null);
     else if (draft.stored && (value === null || (!binds && isToMany(relation))))
       throw unsupported(`Replacing ${name} as part of an update`);
     const nested = new Map<Relation, Expansion>();
+    const bound = new Map<string, Row>();
     for (const item of value === null ? [] : [value].flat()) {
       const id = binds ? item : isJsonObject(item) ? control(item, 'id') : undefined;
       const hasValues = !binds && isJsonObject(item) && Object.keys(item).some((key) => !key.startsWith('@'));
       if (hasValues && (id !== undefined || draft.stored))
         throw unsupported(`Changing the entity in ${name} as part of this request`);
       if (id !== undefined) {
-        await this.bind(draft, relation, await this.referenced(relation, id));
+        const row = await this.referenced(relation, id);
+        bound.set(this.exchange.pathOf(target, row), row);
         continue;
       }
       const other = this.changes.add(target);
       for (const expansion of await this.fill(other, item)) nested.set(expansion.relation, expansion);
       this.join(draft, relation, other);
     }
+    for (const row of bound.values()) await this.bind(draft, relation, row);
     const shown = !binds && this.exchange.access.canRead(relation);
     return shown ? [{ relation, kind: 'entities', selection: {}, expand: [...nested.values()] }] : [];
   }
@@ -94,10 +108,10 @@ export class Payload {
   /** The row at a URL. */
   async referenced({ owner, name, target }: Relation, url: unknown): Promise<Row> {
     const facts = { entity: owner.name, field: name };
-    const wrong = badRequest(`${owner.name}.${name} needs the URL of a ${target.name} that exists.`, facts);
+    const wrong = badRequest(`${owner.name}.${name} needs the URL of an existing ${target.name}.`, facts);
     if (typeof url !== 'string') throw wrong;
     try {
-      const resource = await resolve(this.exchange, localPath(this.exchange, url));
+      const resource = await resolve(this.exchange, this.exchange.localPath(url));
       if (resource.type !== target || resource.isCollection || resource.field || resource.suffix) throw wrong;
       return await rowOf(this.exchange, resource);
     } catch (error) {
@@ -109,7 +123,7 @@ export class Payload {
   async bind(draft: Draft, relation: Relation, row: Row): Promise<void> {
     const { kind, foreignKey, onward, target } = relation;
     if (kind === 'belongsTo') draft.pointAt(foreignKey, row);
-    else if (!onward) this.changes.add(target, identityOf(target, row)).link(foreignKey, draft);
+    else if (!onward) this.stored(target, row).link(foreignKey, draft);
     else if (!draft.stored || !(await this.linksBetween(draft.stored, relation, row)).length) {
       const link = this.changes.add(onward.child);
       link.link(foreignKey, draft);
@@ -130,20 +144,20 @@ export class Payload {
 
   /** A stored entity that others are tied to. Only if it changes itself is it part of the save. */
   anchor(relation: Relation, row: Row): Draft {
-    const changes = relation.kind === 'belongsTo' ? this.changes : new ChangeSet();
-    return changes.add(relation.owner, relation.kind === 'belongsTo' ? identityOf(relation.owner, row) : row);
+    const { kind, owner } = relation;
+    return kind === 'belongsTo' ? this.stored(owner, row) : new ChangeSet().add(owner, row);
+  }
+
+  /** The draft of a stored row, which a save may hold only once. */
+  stored(type: EntityType, row: Row, originals = identityOf(type, row)): Draft {
+    const path = this.exchange.pathOf(type, row);
+    const draft = this.drafts.get(path) ?? this.changes.add(type, originals);
+    this.drafts.set(path, draft);
+    return draft;
   }
 
   async linksBetween(own: Row, { foreignKey, onward = foreignKey }: Relation, other: Row): Promise<Row[]> {
-    const ends = [[foreignKey, own] as const, [onward, other] as const];
-    const where = allOf(
-      ...ends.map(([key, row]) =>
-        equalTo(
-          key.fields,
-          key.references.map(({ index }) => row[index]),
-        ),
-      ),
-    );
+    const where = allOf(pointsAt(foreignKey, own), pointsAt(onward, other));
     return (await this.exchange.read('query', { entity: onward.child.name, where })).found;
   }
 }

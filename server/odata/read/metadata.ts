@@ -1,28 +1,17 @@
 // The service document and `$metadata`, from the description of what the caller may use.
-import { TierwireError } from '../../shared/errors.js';
-import type { EntityDescription, FieldDescription } from '../../shared/model/description.js';
-import { type EntityType, type Field, isToMany, type Relation } from '../../shared/model/entity-type.js';
-import { baseType } from '../rpc/field-json.js';
-import { describe } from '../services/describe.js';
-import type { Exchange } from './exchange.js';
-import { acceptedBy, type ODataResponse, requireAccepted } from './message.js';
-import { NAMESPACE } from './names.js';
-import { jsonResponse } from './read.js';
-import { edmTypeOf } from './values.js';
-
-type Attributes = Record<string, string | number | boolean | undefined>;
+import { TierwireError } from '../../../shared/errors.js';
+import type { EntityDescription, FieldDescription } from '../../../shared/model/description.js';
+import { type EntityType, type Field, isToMany, type Relation } from '../../../shared/model/entity-type.js';
+import { baseType } from '../../rpc/field-json.js';
+import { describe } from '../../services/describe.js';
+import type { Exchange } from '../exchange.js';
+import { acceptedBy, type ODataResponse, requireAccepted } from '../message.js';
+import { NAMESPACE } from '../names.js';
+import { edmTypeOf } from '../values.js';
+import { jsonResponse } from './responses.js';
+import { element } from './xml.js';
 
 const VOCABULARIES = 'https://oasis-tcs.github.io/odata-vocabularies/vocabularies';
-
-/** XML cannot hold most control characters, even escaped. */
-const escaped = (text: string): string =>
-  text.replace(/[&<>"\t\n\r]/g, (sign) => `&#${sign.charCodeAt(0)};`).replace(/[\p{Cc}\p{Cs}\ufffe\uffff]/gu, ' ');
-
-function element(name: string, attributes: Attributes, ...children: string[]): string {
-  const given = Object.entries(attributes).filter(([, value]) => value !== undefined);
-  const head = name + given.map(([key, value]) => ` ${key}="${escaped(String(value))}"`).join('');
-  return children.join('') ? `<${head}>\n${children.join('')}</${name}>\n` : `<${head}/>\n`;
-}
 
 const described = (text: string | undefined): string =>
   text ? element('Annotation', { Term: 'Core.Description', String: text }) : '';
@@ -66,25 +55,22 @@ function propertyOf({ names, format }: Exchange, field: Field, { maxLength, desc
   return element('Property', attributes, field.readOnly || field.version ? computed : supplied, described(description));
 }
 
-function navigationOf({ names }: Exchange, relation: Relation): string {
-  const { kind, foreignKey, target } = relation;
-  const type = `${NAMESPACE}.${names.ofType(target)}`;
-  const ties = (kind === 'belongsTo' ? foreignKey.fields : []).map(
-    (field, at) => [field, foreignKey.references[at] as Field] as const,
-  );
+function constraintsOf({ names, format }: Exchange, { kind, foreignKey }: Relation): string[] {
+  if (kind !== 'belongsTo') return [];
+  const ties = foreignKey.fields.map((field, at) => ({ field, reference: foreignKey.references[at] as Field }));
   // A constraint may only join properties of one type.
-  const constraints = ties.every(
-    ([field, reference]) => edmTypeOf(field.type, { version: '4.0' }) === edmTypeOf(reference.type, { version: '4.0' }),
-  )
-    ? ties.map(([field, reference]) =>
-        element('ReferentialConstraint', { Property: names.of(field), ReferencedProperty: names.of(reference) }),
-      )
-    : [];
-  return element(
-    'NavigationProperty',
-    { Name: names.of(relation), Type: isToMany(relation) ? `Collection(${type})` : type },
-    ...constraints,
+  if (ties.some(({ field, reference }) => edmTypeOf(field.type, format) !== edmTypeOf(reference.type, format)))
+    return [];
+  return ties.map(({ field, reference }) =>
+    element('ReferentialConstraint', { Property: names.of(field), ReferencedProperty: names.of(reference) }),
   );
+}
+
+function navigationOf(exchange: Exchange, relation: Relation): string {
+  const { names } = exchange;
+  const type = `${NAMESPACE}.${names.ofType(relation.target)}`;
+  const attributes = { Name: names.of(relation), Type: isToMany(relation) ? `Collection(${type})` : type };
+  return element('NavigationProperty', attributes, ...constraintsOf(exchange, relation));
 }
 
 function declarationsOf(exchange: Exchange, type: EntityType, entity: EntityDescription): [type: string, set: string] {
@@ -135,6 +121,7 @@ export function metadataDocument(exchange: Exchange): ODataResponse {
       : '',
   );
   const root = { 'xmlns:edmx': 'http://docs.oasis-open.org/odata/ns/edmx', Version: exchange.format.version };
-  const body = `<?xml version="1.0" encoding="utf-8"?>\n${element('edmx:Edmx', root, ...references, element('edmx:DataServices', {}, schema))}`;
+  const document = element('edmx:Edmx', root, ...references, element('edmx:DataServices', {}, schema));
+  const body = `<?xml version="1.0" encoding="utf-8"?>\n${document}`;
   return { status: 200, headers: { 'content-type': 'application/xml; charset=utf-8' }, body };
 }

@@ -1,17 +1,18 @@
 // `$filter` and `$orderby`, parsed straight into the query tree.
-import { badRequest, TierwireError } from '../../shared/errors.js';
-import { type EntityType, isToMany, type Relation } from '../../shared/model/entity-type.js';
-import type { Expression, Ordering } from '../../shared/query/tree.js';
-import type { Limits } from '../../shared/wire/limits.js';
-import { isListType } from '../rpc/field-json.js';
-import type { Access } from '../security/access.js';
-import { quoted, unsupported } from './errors.js';
-import { isRelation, type Names } from './names.js';
+import { badRequest } from '../../../shared/errors.js';
+import { type EntityType, isToMany, type Relation } from '../../../shared/model/entity-type.js';
+import type { Expression, Ordering } from '../../../shared/query/tree.js';
+import type { Limits } from '../../../shared/wire/limits.js';
+import type { Access } from '../../security/access.js';
+import { pastLimit, quoted, unsupported } from '../errors.js';
+import { IDENTIFIER, isRelation, type Names } from '../names.js';
+import { arrayTest } from './array-test.js';
+import { functionNamed } from './functions.js';
+import { type Literal, readLiteral } from './literals.js';
 import {
   arithmetic,
   comparison,
   condition,
-  functionNamed,
   holds,
   junction,
   literalOperand,
@@ -20,7 +21,7 @@ import {
   type Operand,
   truthOf,
 } from './operators.js';
-import { type Literal, Scanner } from './scanner.js';
+import { Scanner } from './scanner.js';
 
 export interface ParseContext {
   readonly names: Names;
@@ -40,10 +41,34 @@ interface Range {
 
 const word = (source: string): RegExp => new RegExp(`(?:${source})(?=[\\s([']|$)`, 'iy');
 const [OR, AND, IN, HAS] = [word('or'), word('and'), word('in'), word('has')];
-const BINARY = [word('eq|ne'), word('gt|ge|lt|le'), word('add|sub'), word('mul|divby|div|mod')];
+/** From the loosest to the tightest. */
+const BINARY = [
+  { pattern: word('eq|ne'), build: comparison },
+  { pattern: word('gt|ge|lt|le'), build: comparison },
+  { pattern: word('add|sub'), build: arithmetic },
+  { pattern: word('mul|divby|div|mod'), build: arithmetic },
+];
 // A property may be called "not" as well.
 const NOT = /not(?=[\s(])(?!\s*(?:(?:eq|ne|gt|ge|lt|le|in|add|sub|mul|div|mod)\s|asc\b|desc\b))/iy;
 const DIRECTION = /(?:asc|desc)\b/iy;
+const ALIAS = new RegExp(`@${IDENTIFIER}`, 'uy');
+const JSON_STRING = /"(?:[^"\\\p{Cc}]|\\["\\/bfnrt]|\\u[\da-fA-F]{4})*"/uy;
+
+function checkNodes(nodes: number, { filterNodes }: Limits): void {
+  if (nodes > filterNodes) throw pastLimit('filterNodes', `The query has more than ${filterNodes} nodes`);
+}
+
+/** Some operators repeat their operands, so a short text can stand for a huge tree. */
+function checkTreeSize(tree: Expression, limits: Limits): void {
+  let nodes = 0;
+  const visit = (node: unknown): void => {
+    if (!Array.isArray(node)) return;
+    checkNodes(++nodes, limits);
+    if (node[0] === 'in') visit(node[1]);
+    else if (node[0] !== 'value') node.forEach(visit);
+  };
+  visit(tree);
+}
 
 class ExpressionParser {
   private readonly variables = new Map<string, Range>();
@@ -52,7 +77,7 @@ class ExpressionParser {
   private level: number;
 
   constructor(
-    public scanner: Scanner,
+    private scanner: Scanner,
     private readonly context: ParseContext,
     private implicit: Range,
   ) {
@@ -64,24 +89,6 @@ class ExpressionParser {
     return this.joined('or', OR, () => this.joined('and', AND, () => this.binary(0)));
   }
 
-  /** Some operators repeat their operands, so a short text can stand for a huge tree. */
-  bounded(tree: Expression): Expression {
-    let nodes = 0;
-    const visit = (node: unknown): void => {
-      if (!Array.isArray(node)) return;
-      this.checkSize(++nodes);
-      if (node[0] !== 'value') for (const operand of node[0] === 'in' ? [node[1] as unknown] : node) visit(operand);
-    };
-    visit(tree);
-    return tree;
-  }
-
-  private checkSize(nodes: number): void {
-    const { filterNodes } = this.context.limits;
-    if (nodes > filterNodes)
-      throw new TierwireError('LIMIT_EXCEEDED', `The query has more than ${filterNodes} nodes (limits.filterNodes).`);
-  }
-
   private joined(name: 'and' | 'or', pattern: RegExp, next: () => Operand): Operand {
     const operands = [next()];
     while (this.scanner.match(pattern)) operands.push(next());
@@ -89,19 +96,20 @@ class ExpressionParser {
   }
 
   private binary(rank: number): Operand {
-    const pattern = BINARY[rank];
-    if (!pattern) return this.unary();
+    const operators = BINARY[rank];
+    if (!operators) return this.unary();
+    const { pattern, build } = operators;
     let left = this.binary(rank + 1);
     for (let name = this.scanner.match(pattern); name; name = this.scanner.match(pattern))
-      left = (rank < 2 ? comparison : arithmetic)(name.toLowerCase(), left, this.binary(rank + 1));
+      left = build(name.toLowerCase(), left, this.binary(rank + 1));
     return left;
   }
 
   private unary(): Operand {
-    const { nesting } = this.context.limits;
-    this.checkSize(++this.operands);
-    if (++this.depth > nesting)
-      throw new TierwireError('LIMIT_EXCEEDED', `The expression nests more than ${nesting} deep (limits.nesting).`);
+    const { limits } = this.context;
+    checkNodes(++this.operands, limits);
+    if (++this.depth > limits.nesting)
+      throw pastLimit('nesting', `The expression nests more than ${limits.nesting} deep`);
     let operand = this.scanner.match(NOT) ? negation(this.unary()) : this.primary();
     if (this.scanner.match(HAS)) throw unsupported('The operator has');
     if (this.scanner.match(IN)) operand = this.among(operand);
@@ -111,7 +119,7 @@ class ExpressionParser {
 
   private primary(): Operand {
     const { scanner } = this;
-    const literal = scanner.literal();
+    const literal = readLiteral(scanner);
     if (literal) return literalOperand(literal);
     if (scanner.take('-')) return arithmetic('sub', literalOperand({ value: 0 }), this.unary());
     if (scanner.take('[') || scanner.take('{')) throw unsupported('A JSON value in an expression');
@@ -138,6 +146,7 @@ class ExpressionParser {
     return items;
   }
 
+  /** Parses an alias's text in the alias's place. */
   private within<T>(text: string, label: string, parse: () => T): T {
     const outer = this.scanner;
     this.scanner = new Scanner(text, label);
@@ -147,12 +156,10 @@ class ExpressionParser {
     return result;
   }
 
+  /** What follows `in`: a list, an alias for one, or an array column. */
   private among(operand: Operand, mayBeAlias = true): Operand {
     const { scanner } = this;
-    const item = (): Literal => {
-      const text = scanner.match(/"(?:[^"\\\p{Cc}]|\\["\\/bfnrt]|\\u[\da-fA-F]{4})*"/uy);
-      return text ? { value: JSON.parse(text) as unknown } : (scanner.literal() ?? scanner.fail('a value'));
-    };
+    const item = (): Literal => this.listItem();
     if (scanner.take('(')) return membership(operand, this.list(')', item));
     if (scanner.take('[')) return membership(operand, this.list(']', item));
     const name = scanner.name();
@@ -160,8 +167,17 @@ class ExpressionParser {
     return this.within(this.context.aliases.get(name) ?? '()', name, () => this.among(operand, false));
   }
 
+  private listItem(): Literal {
+    const value = (): Literal => readLiteral(this.scanner) ?? this.scanner.fail('a value');
+    const alias = this.scanner.match(ALIAS);
+    if (alias) return this.within(this.context.aliases.get(alias) ?? 'null', alias, value);
+    const text = this.scanner.match(JSON_STRING);
+    return text ? { value: JSON.parse(text) as unknown } : value();
+  }
+
   private path(first: string): Operand {
-    const { names, access } = this.context;
+    const { names, access, limits } = this.context;
+    const count = (): void => checkNodes(++this.operands, limits);
     const variable = first === '$this' ? this.implicit : this.variables.get(first);
     if (variable) this.scanner.expect('/');
     const { level, type: start } = variable ?? this.implicit;
@@ -173,11 +189,12 @@ class ExpressionParser {
       const tree: Expression = ['field', steps.join('.'), level];
       if (!isRelation(member)) {
         const operand = { tree, type: member.type, notNull: !member.nullable && steps.length === 1 };
-        return this.scanner.take('/') ? this.ofValues(operand) : operand;
+        return this.scanner.take('/') ? arrayTest(this.scanner, operand, count) : operand;
       }
       if (isToMany(member)) return this.ofEntities(member, tree);
       type = member.target;
       if (this.scanner.take('/')) continue;
+      // An entity can only be compared with null, for which one field of the foreign key will do.
       const [tie] = member.kind === 'belongsTo' ? member.foreignKey.references : member.foreignKey.fields;
       return { tree: ['field', [...steps, tie?.name].join('.'), level], type: 'entity' };
     }
@@ -212,36 +229,15 @@ class ExpressionParser {
     else this.variables.delete(variable);
     return body;
   }
-
-  /** An array column can be counted, and searched for values. */
-  private ofValues(list: Operand): Operand {
-    const { scanner } = this;
-    if (list.type?.startsWith('json') && !isListType(list.type)) throw unsupported('A path into a JSON value');
-    if (!isListType(list.type ?? '')) throw badRequest('Only a relation or a collection can be followed by a slash.');
-    const length: Expression = ['coalesce', ['length', list.tree], ['value', 0]];
-    if (scanner.match(/\$count\b/iy)) return condition(length);
-    if (scanner.match(/any\s*\(\s*\)/iy)) return condition(['gt', length, ['value', 0]]);
-    const variable = scanner.match(/any\s*\(/iy) && scanner.name();
-    const tests: Operand[] = [];
-    if (variable && scanner.take(':')) {
-      do {
-        const literal = scanner.match(/[^\s()]+/y) === variable && scanner.match(/eq\b/iy) && scanner.literal();
-        if (!literal) break;
-        this.checkSize(++this.operands);
-        tests.push(holds(list, literalOperand(literal)));
-        if (scanner.take(')')) return junction('or', tests);
-      } while (scanner.match(OR));
-    }
-    throw unsupported('On a collection of values, a test other than any(x: x eq … or …)');
-  }
 }
 
 /** `level` is that of the rows in the query tree. */
 export function parseFilter(text: string, type: EntityType, context: ParseContext, level = 0): Expression {
-  const parser = new ExpressionParser(new Scanner(text, '$filter'), context, { type, level });
-  const tree = truthOf(parser.expression());
-  parser.scanner.end();
-  return parser.bounded(tree);
+  const scanner = new Scanner(text, '$filter');
+  const tree = truthOf(new ExpressionParser(scanner, context, { type, level }).expression());
+  scanner.end();
+  checkTreeSize(tree, context.limits);
+  return tree;
 }
 
 export function parseOrderBy(text: string, type: EntityType, context: ParseContext): Ordering[] {
@@ -256,6 +252,6 @@ export function parseOrderBy(text: string, type: EntityType, context: ParseConte
     orderings.push(notNull ? [tree, direction] : [tree, direction, direction === 'asc' ? 'first' : 'last']);
   } while (scanner.take(','));
   scanner.end();
-  parser.bounded(['and', ...orderings.map(([tree]) => tree)]);
+  checkTreeSize(['and', ...orderings.map(([tree]) => tree)], context.limits);
   return orderings;
 }

@@ -20,6 +20,7 @@ export function pack(entities: EntityTables, collections?: ReadonlySet<Collectio
   const tables = entities.write({
     fields: (type) => type.fields.filter((field) => !field.transient),
     stored: (entry, field) => !!field.key || isChecked(entry, field) || (!!field.custom && entry.isChanged(field)),
+    splitsFields: true,
     lists: (collection) => !!collection.owner.stored && !!collections?.has(collection),
   });
   const sent = new Map<string, Sent[]>(
@@ -28,27 +29,21 @@ export function pack(entities: EntityTables, collections?: ReadonlySet<Collectio
   return { tables, sent, changed: [...entities.places.keys()].filter((entry) => entry.tracker.pending.has(entry)) };
 }
 
-const flights = new WeakMap<Entry, Promise<void>>();
-
 /** Resolves when no request carries changes of these entries any more; undefined when none does now. */
 export function clearance(entries: Iterable<Entry>): Promise<unknown> | undefined {
-  const waits = new Set<Promise<void> | undefined>();
-  for (const entry of entries) if (entry.sending) waits.add(flights.get(entry));
-  waits.delete(undefined);
-  return waits.size ? Promise.all(waits as Set<Promise<void>>) : undefined;
+  const waits = new Set<Promise<void>>();
+  for (const { sending } of entries) if (sending) waits.add(sending);
+  return waits.size ? Promise.all(waits) : undefined;
 }
 
 /** Marks a shipment's changes as under way, so that no second request saves them too. Returns what ends that. */
 export function depart({ changed }: Shipment): () => void {
   let land = (): void => {};
   const flight = new Promise<void>((resolve) => (land = resolve));
-  for (const entry of changed) {
-    entry.sending = true;
-    flights.set(entry, flight);
-  }
+  for (const entry of changed) entry.sending = flight;
   return () => {
     for (const entry of changed) {
-      entry.sending = false;
+      entry.sending = undefined;
       // It was removed meanwhile, and turned out not to be stored.
       if (entry.removed && !entry.stored) detach(entry);
     }

@@ -1,4 +1,4 @@
-import type { Row } from '../../shared/model/entity-type.js';
+import { type Row, slots } from '../../shared/model/entity-type.js';
 import { scalars } from '../../shared/model/scalars.js';
 import type { Statement, TextRow } from '../database/connection.js';
 import { arrayText, textOf } from '../database/value-text.js';
@@ -88,7 +88,7 @@ export function parseRows(rows: TextRow[], columns: ReadonlyArray<Pick<Column, '
 
 /** Spreads a row of `columns` out by field index. */
 export function modelRow(row: Row, columns: readonly Column[]): Row {
-  const spread: Row = [];
+  const spread = slots(columns[0]?.field.owner.fields.length ?? 0);
   for (let at = 0; at < columns.length; at++) spread[(columns[at] as Column).field.index] = row[at];
   return spread;
 }

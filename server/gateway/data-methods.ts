@@ -1,41 +1,20 @@
 // `$data`: what a client's context calls.
 import { badRequest } from '../../shared/errors.js';
 import { packValue, unpackValue } from '../../shared/wire/values.js';
-import { attachForSave } from '../data/exchange/attach.js';
-import { checkTables } from '../data/exchange/check-tables.js';
-import { recutTables } from '../data/exchange/recut.js';
-import { ReplyTables } from '../data/exchange/reply-tables.js';
 import { checkLoadTree, checkQueryTree } from '../data/query/check-tree.js';
 import { type Read, Reader } from '../data/query/reader.js';
-import { saveEntries } from '../data/save/save.js';
 import { describe } from '../services/describe.js';
 import type { ActiveCall } from './active-call.js';
 import { findMethod } from './invoke-service.js';
-import { exactlyOnce } from './receipts.js';
 import { readAnywhere, streamAnywhere } from './replica-reads.js';
 import type { Answer, BuiltInMethod } from './runtime.js';
+import { save } from './save-method.js';
 
 /** Reads as the client itself: under `direct: false`, `@Internal` and the limits. */
 export const clientReader = (call: ActiveCall, session = call.session): Reader =>
   new Reader(call.runtime.data.tables, session, call.clientAccess, call.rules.settings.limits.entities);
 
 export const answerOfRead = ({ result, rows }: Read): Answer => ({ value: result, extras: { tables: rows.toWire() } });
-
-async function save(call: ActiveCall): Promise<Answer> {
-  const { entities } = call.rules.settings.limits;
-  const replay = async (answer: Answer): Promise<Answer> => {
-    await recutTables(call.workspace, answer.extras?.tables ?? [], true);
-    return answer;
-  };
-  return exactlyOnce(call, { looksFirst: false, replay }, async (transaction) => {
-    const { workspace, access, clientAccess } = call;
-    const tables = checkTables(workspace.tracker.model, call.extras.tables, entities);
-    const locked = await attachForSave(workspace, tables, transaction, clientAccess);
-    const entries = [...workspace.claims.keys()].filter((entry) => entry.tracked);
-    await saveEntries({ workspace, transaction, access }, entries, locked);
-    return { value: null, extras: new ReplyTables(workspace, entities).finish() };
-  });
-}
 
 const treeOf = (call: ActiveCall, [tree]: unknown[]) => checkQueryTree(unpackValue(tree), call.rules.settings.limits);
 

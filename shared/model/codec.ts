@@ -54,18 +54,16 @@ export function codecOf(spec: Pick<FieldSpec, 'type' | 'exact' | 'convert' | 'nu
 
   // Most values are plain and right, and need none of the above.
   const isPlain = !isArray && !convert && !scalar.serialize;
-  const codec: Codec = {
+  const revive = (item: unknown): unknown => (scalar.revive ? scalar.revive(item) : item);
+  const fromWire = (wire: unknown): unknown => {
+    const value = each(wire, revive);
+    return convert && value !== null ? convert.fromColumn(value) : value;
+  };
+  return {
+    fromWire: isArray || convert || scalar.revive ? fromWire : undefined,
     toWire: (value) => (isPlain && value !== null ? scalar.accept(value) : undefined) ?? checked(value, true),
     accept: (wire) => (isPlain && wire !== null ? scalar.accept(wire) : undefined) ?? checked(wire, false),
   };
-  if (isArray || convert || scalar.revive) {
-    const revive = (item: unknown): unknown => (scalar.revive ? scalar.revive(item) : item);
-    codec.fromWire = (wire) => {
-      const value = each(wire, revive);
-      return convert && value !== null ? convert.fromColumn(value) : value;
-    };
-  }
-  return codec;
 }
 
 export function valueOfWire(codec: Codec, wire: unknown): unknown {
@@ -76,7 +74,8 @@ export function valueOfWire(codec: Codec, wire: unknown): unknown {
 const isList = (value: unknown): value is ArrayLike<unknown> => Array.isArray(value) || value instanceof Uint8Array;
 
 export function sameWire(a: unknown, b: unknown): boolean {
-  if (a === b || Object.is(a, b)) return true;
+  if (a === b) return true;
+  if (typeof a !== 'object') return Object.is(a, b);
   if (!isList(a) || !isList(b) || a.length !== b.length) return false;
   for (let index = 0; index < a.length; index++) if (!sameWire(a[index], b[index])) return false;
   return true;

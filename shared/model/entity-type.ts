@@ -36,7 +36,7 @@ export interface ForeignKey {
   readonly inverses: Relation[];
   owned: boolean;
   /** A many-to-many relation goes on from a link over it. */
-  onward?: boolean;
+  onward: boolean;
 }
 
 export interface Relation {

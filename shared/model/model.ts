@@ -4,6 +4,13 @@ import type { EntityType, Field, ForeignKey, Relation } from './entity-type.js';
 import { snakeCase } from './snake-case.js';
 import type { EntityClass, EntitySpec, RelationSpec } from './spec.js';
 
+// Every field has these in one order, so that V8 sees one shape in the loops that run for each value.
+const NO_OPTIONS = Object.fromEntries(
+  'name type column nullable key generated readOnly version deferred exact transient internal maxLength values description check convert custom'
+    .split(' ')
+    .map((option) => [option, undefined]),
+);
+
 /** Entity specs, checked and linked to each other. */
 export class Model {
   readonly types = new Map<string, EntityType>();
@@ -79,6 +86,7 @@ function createType(spec: EntitySpec): EntityType {
     relations: new Map(),
     key: [],
     uniqueKeys: [],
+    version: undefined,
     foreignKeys: [],
     incoming: [],
   };
@@ -91,6 +99,7 @@ function createType(spec: EntitySpec): EntityType {
       throw badRequest(`${spec.name}.${name} is a key or version, so it cannot be transient, internal or deferred.`);
     }
     const field: Field = {
+      ...NO_OPTIONS,
       ...fieldSpec,
       index,
       column: fieldSpec.column ?? snakeCase(name),
@@ -150,8 +159,10 @@ function foreignKeyOf(
     references,
     index: child.foreignKeys.length,
     parentIndex: parent.incoming.length,
+    reference: undefined,
     inverses: [],
     owned: false,
+    onward: false,
   };
   child.foreignKeys.push(foreignKey);
   parent.incoming.push(foreignKey);

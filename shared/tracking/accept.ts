@@ -27,7 +27,11 @@ export function acceptSaved(saved: ReadonlyArray<readonly [Sent, Row]>): void {
     if (entry.views) detectChanges(entry);
     const stored = slots(type.fields.length);
     let values = stored;
-    for (const { index } of type.fields) stored[index] = row[index] === undefined ? sent.values[index] : row[index];
+    // What the reply leaves out is stored as it was sent, and a transient value was not sent.
+    for (const { index, transient } of type.fields) {
+      const known = transient && !tracker.savesTransients ? former : sent.values;
+      stored[index] = row[index] === undefined ? known?.[index] : row[index];
+    }
     for (const field of type.fields) {
       if (!keepsOwnValue(sent, field)) continue;
       if (values === stored) values = stored.slice();

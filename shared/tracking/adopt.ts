@@ -2,10 +2,12 @@ import { badRequest, TierwireError } from '../errors.js';
 import { type EntityType, isToMany, keyOf, type Relation, slots } from '../model/entity-type.js';
 import { describeValue } from '../model/scalars.js';
 import { bindEntity } from './accessors.js';
+import type { Collection } from './collection.js';
 import { Entry, entryOf } from './entry.js';
 import { writeField } from './fields.js';
 import { restore } from './lifecycle.js';
-import { writeRelation } from './relations.js';
+import { collectionOf } from './links.js';
+import { addChildren, readRelation, writeRelation } from './relations.js';
 import type { Tracker } from './tracker.js';
 
 /** The relations of adopted objects that are still to be followed; a list, so that a long chain needs no recursion. */
@@ -23,10 +25,14 @@ export function adopt(tracker: Tracker, value: unknown, expected?: EntityType): 
     throw badRequest(`Expected ${wanted}, but got ${type?.name ?? describeValue(value)}.`);
   }
   if (known) return readmit(tracker, known);
+  return admitNew(tracker, type, object, object);
+}
+
+/** Makes `object` a new entity, with the members of `source`. */
+export function admitNew(tracker: Tracker, type: EntityType, object: object, source: object): Entry {
   if (type.readOnly)
     throw new TierwireError('FORBIDDEN', `${type.name} is read-only, so none can be added.`, { entity: type.name });
-
-  const record = object as Record<string, unknown>;
+  const record = source as Record<string, unknown>;
   const values = type.fields.map((field) => record[field.name]);
   const outermost = !unfollowed;
   const entry = new Entry(type, tracker, slots(values.length), undefined);
@@ -49,10 +55,13 @@ export function adopt(tracker: Tracker, value: unknown, expected?: EntityType): 
 
 /** Adds to what is there: another adopted object may already have named `owner` as its parent or child. */
 function follow(owner: Entry, relation: Relation, related: unknown): void {
-  const present = (owner.entity as Record<string, unknown>)[relation.name];
   if (isToMany(relation) && Array.isArray(related)) {
-    if (related.length) writeRelation(owner, relation, [...(related as unknown[]), ...(present as unknown[])]);
-  } else if (related !== null || !(present || relation.foreignKey.owned)) writeRelation(owner, relation, related);
+    const collection = collectionOf(owner, relation.foreignKey) as Collection;
+    if (!collection.members.size) addChildren(collection, relation, [...(related as unknown[])]);
+    else if (related.length)
+      writeRelation(owner, relation, [...(related as unknown[]), ...collection.view(relation).read()]);
+  } else if (related !== null || !(relation.foreignKey.owned || readRelation(owner, relation)))
+    writeRelation(owner, relation, related);
 }
 
 function readmit(tracker: Tracker, entry: Entry): Entry {

@@ -1,11 +1,13 @@
 import { badRequest, type Issue } from '../errors.js';
 import { valueOfWire } from '../model/codec.js';
-import type { EntityType } from '../model/entity-type.js';
-import { instantiate } from './accessors.js';
-import { adopt } from './adopt.js';
+import { type EntityType, isToMany } from '../model/entity-type.js';
+import { isPlainObject } from '../wire/values.js';
+import { blankOf, instantiate, isMapped } from './accessors.js';
+import { admitNew, adopt } from './adopt.js';
 import { type EntityState, type Entry, entryOf } from './entry.js';
 import { detectChanges } from './fields.js';
 import { undo } from './lifecycle.js';
+import { collectionOf } from './links.js';
 import type { ChangedNames } from './notifier.js';
 import type { Tracker } from './tracker.js';
 
@@ -75,18 +77,21 @@ export function describeEntry<T extends object>(tracker: Tracker, entity: T): En
 
 export function refuseUnknownNames(type: EntityType, values: object, entity: object): void {
   for (const name of Object.keys(values)) {
-    if (
-      !type.fieldsByName.has(name) &&
-      !type.relations.has(name) &&
-      !(name in entity) &&
-      !type.spec.transients?.includes(name)
-    ) {
+    if (!isMapped(type, name) && !(name in entity) && !type.spec.transients?.includes(name)) {
       throw badRequest(`${type.name} has no field ${name}.`, { entity: type.name, field: name });
     }
   }
 }
 
 export function createEntry(tracker: Tracker, type: EntityType, values: object = {}): Entry {
+  const isPlain = isPlainObject(values) && Object.keys(values).every((name) => isMapped(type, name));
+  const blank = isPlain && blankOf(type);
+  if (blank) {
+    const entry = admitNew(tracker, type, blank, values);
+    // Opened now, so that they still count as loaded once the entity is saved.
+    for (const relation of type.relations.values()) if (isToMany(relation)) collectionOf(entry, relation.foreignKey);
+    return entry;
+  }
   const entity = instantiate(type);
   refuseUnknownNames(type, values, entity);
   return adopt(tracker, Object.assign(entity, values), type);

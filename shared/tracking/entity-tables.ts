@@ -14,6 +14,8 @@ export interface TablePolicy {
   fields(type: EntityType): readonly Field[];
   /** Whether the stored value of a field travels. */
   stored(entry: Entry, field: Field): boolean;
+  /** Whether `changes` have a list of fields of their own, which spares each row the other's empty places. */
+  splitsFields?: boolean;
   /** Whether a loaded collection is listed. */
   lists(collection: Collection): boolean;
 }
@@ -82,14 +84,18 @@ export function refuseUnsavedParent({ type }: Entry, parent: Entry, foreignKeyIn
   throw new TierwireError('UNSAVED_REFERENCE', message, { entity: type.name, field });
 }
 
+const namesOf = (fields: readonly Field[]): string[] => fields.map((field) => field.name);
+
 function writeValues(type: EntityType, entries: Entry[], policy: TablePolicy): Table {
   const hasStored = (entry: Entry, field: Field): boolean =>
     entry.stored?.[field.index] !== undefined && policy.stored(entry, field);
   const hasChange = (entry: Entry, field: Field): boolean =>
     entry.values !== entry.stored && !entry.removed && !field.readOnly && !field.version && entry.isChanged(field);
-  const fields = policy
-    .fields(type)
-    .filter((field) => entries.some((entry) => hasStored(entry, field) || hasChange(entry, field)));
+  const allowed = policy.fields(type);
+  const used = (...tests: Array<typeof hasStored>): Field[] =>
+    allowed.filter((field) => tests.some((test) => entries.some((entry) => test(entry, field))));
+  const fields = policy.splitsFields ? used(hasStored) : used(hasStored, hasChange);
+  const changeFields = policy.splitsFields ? used(hasChange) : fields;
 
   const storedOf = (entry: Entry): Row | null => {
     if (!entry.stored) return null;
@@ -101,10 +107,10 @@ function writeValues(type: EntityType, entries: Entry[], policy: TablePolicy): T
   const changeOf = (entry: Entry): Row | false | null => {
     if (entry.removed) return false;
     if (entry.values === entry.stored) return null;
-    const row = slots(fields.length);
+    const row = slots(changeFields.length);
     let changed = !entry.stored;
     let at = 0;
-    for (const field of fields) {
+    for (const field of changeFields) {
       const wire = hasChange(entry, field) ? entry.values[field.index] : UNSET;
       if (wire instanceof Invalid) throw validationError([issueOf(entry, field.name, wire.message)]);
       changed ||= wire !== UNSET;
@@ -112,8 +118,9 @@ function writeValues(type: EntityType, entries: Entry[], policy: TablePolicy): T
     }
     return changed ? row : null;
   };
-  const table: Table = { type: type.name, fields: fields.map((field) => field.name), rows: entries.map(storedOf) };
+  const table: Table = { type: type.name, fields: namesOf(fields), rows: entries.map(storedOf) };
   const changes = entries.map(changeOf);
   if (changes.some((change) => change !== null)) table.changes = changes;
+  if (table.changes && changeFields !== fields) table.changeFields = namesOf(changeFields);
   return table;
 }

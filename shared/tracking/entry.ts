@@ -7,10 +7,10 @@ import type { Tracker } from './tracker.js';
 
 export type EntityState = 'added' | 'unchanged' | 'modified' | 'deleted' | 'detached';
 
-/** An application value that can change in place, and the wire value it gave when it was handed out. */
+/** An application value that can change in place, and its `markOf` when it was handed out. */
 export interface View {
   value: unknown;
-  wire: unknown;
+  mark: unknown;
 }
 
 export const ENTRY: unique symbol = Symbol('tierwire.entry');
@@ -27,8 +27,8 @@ export class Entry {
   detached = false;
   /** Its row was deleted. It still shows its key, but gets a new generated one if it is added again. */
   outlivedRow = false;
-  /** A request that may insert it is under way, so removing it has to delete it afterwards. */
-  sending = false;
+  /** The end of a request that carries its changes. That may insert it, so removing it has to delete it afterwards. */
+  sending: Promise<void> | undefined;
   /** The tracker's clock when it was last saved: a read that began earlier is out of date. */
   savedAt = 0;
   /** Grows with every change. */

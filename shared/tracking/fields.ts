@@ -12,13 +12,17 @@ export function readField(entry: Entry, field: Field): unknown {
   const view = entry.views?.[field.index];
   if (view) return view.value;
   const value = valueOfWire(field.codec, wire);
-  if (typeof value === 'object' && value) watch(entry, field, value, field.codec.toWire(value));
+  if (typeof value === 'object' && value) watch(entry, field, value);
   return value;
 }
 
-function watch(entry: Entry, field: Field, value: unknown, wire: unknown): void {
+/** What tells whether a value has changed in place. A Date's time is far cheaper to get than its wire value. */
+export const markOf = ({ codec }: Field, value: unknown): unknown =>
+  value instanceof Date ? value.getTime() : codec.toWire(value);
+
+function watch(entry: Entry, field: Field, value: unknown): void {
   entry.views ??= slots(entry.type.fields.length);
-  entry.views[field.index] = { value, wire };
+  entry.views[field.index] = { value, mark: markOf(field, value) };
   if (!entry.detached) entry.tracker.watched.add(entry);
 }
 
@@ -36,7 +40,7 @@ export function writeField(entry: Entry, field: Field, value: unknown): void {
 
   setWire(entry, field, wire);
   if (entry.views) entry.views[index] = undefined;
-  if (codec.fromWire && typeof value === 'object' && value) watch(entry, field, value, given);
+  if (codec.fromWire && typeof value === 'object' && value) watch(entry, field, value);
   for (const foreignKey of field.foreignKeys) followForeignKey(entry, foreignKey, field);
   entry.tracker.touch(entry);
 }
@@ -96,8 +100,8 @@ export function detectChanges(entry: Entry): void {
   for (const field of entry.type.fields) {
     const view = entry.views?.[field.index];
     if (!view) continue;
-    const wire = field.codec.toWire(view.value);
-    if (sameWire(wire, view.wire) || (wire instanceof Invalid && view.wire instanceof Invalid)) continue;
+    const mark = markOf(field, view.value);
+    if (sameWire(mark, view.mark) || (mark instanceof Invalid && view.mark instanceof Invalid)) continue;
     // Whatever happens to a copy of a value that cannot be written is the application's own affair.
     if (entry.stored && (field.key || field.readOnly || field.version || entry.type.readOnly)) continue;
     writeField(entry, field, view.value);

@@ -3,6 +3,7 @@ import { TierwireError } from '../errors.js';
 import { sameWire } from '../model/codec.js';
 import type { Row } from '../model/entity-type.js';
 import type { Entry } from './entry.js';
+import { markOf } from './fields.js';
 import { isLinkEnd, notedLinks, noteRemoved } from './link-rows.js';
 import { claimWaitingChildren, link, parentOf, relink, setParent } from './links.js';
 
@@ -132,7 +133,7 @@ export function replaceRows(entry: Entry, values: Row, stored: Row | undefined):
     // The database may respell a JSON value; the object that the application holds stays in use if it still fits.
     const view = entry.views?.[index];
     const fits =
-      view && values[index] != null && sameWire(view.wire, field.codec.toWire(field.codec.fromWire?.(values[index])));
+      view && values[index] != null && sameWire(view.mark, markOf(field, field.codec.fromWire?.(values[index])));
     if (entry.views && !fits) entry.views[index] = undefined;
     tracker.notifier.changed(entry, field.name);
     for (const foreignKey of field.foreignKeys) {

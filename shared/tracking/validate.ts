@@ -85,10 +85,9 @@ export function validate(entries: readonly Entry[]): Issue[] | Promise<Issue[]> 
       const message = checkValue(field, wire);
       if (message) issues.push(issueOf(entry, field.name, message));
       else if (field.custom) issues.push(...field.custom.logic.check(entry, field));
-      if (message || !field.check || wire === null) continue;
-      const result = field.check['~standard'].validate(valueOfWire(field.codec, wire));
+      const result = message ? undefined : runCheck(field, wire);
       if (result instanceof Promise) later.push(reportLater(issues, entry, field, result));
-      else if (result.issues) report(issues, entry, field, result);
+      else if (result?.issues) report(issues, entry, field, result);
     }
   }
   for (const entry of ruleSubjects(entries)) {
@@ -117,7 +116,14 @@ async function reportLater(
   report(issues, entry, field, await result);
 }
 
-function checkValue(field: Field, wire: unknown): string | undefined {
+/** Runs a field's own `check`, which never sees null. */
+export const runCheck = (
+  { check, codec }: Field,
+  wire: unknown,
+): StandardResult | Promise<StandardResult> | undefined =>
+  wire === null ? undefined : check?.['~standard'].validate(valueOfWire(codec, wire));
+
+export function checkValue(field: Field, wire: unknown): string | undefined {
   if (wire instanceof Invalid) return wire.message;
   if (wire === null) {
     if (field.nullable || field.readOnly || field.version) return undefined;

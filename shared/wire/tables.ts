@@ -14,6 +14,8 @@ export interface Table {
   rows: Array<Row | null>;
   /** By row: unsaved values, `false` for a removed entity, or null for none. */
   changes?: Array<Row | false | null>;
+  /** In a request: the fields of `changes`, where they are not `fields`. */
+  changeFields?: string[];
   /** By foreign key and row: the unsaved parent. */
   parents?: Record<string, Array<number | null>>;
   /** By foreign key and row: the children of a loaded collection, as written by `packLinks`. */

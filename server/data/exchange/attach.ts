@@ -2,7 +2,6 @@
 import { badRequest, type Issue, TierwireError } from '../../../shared/errors.js';
 import { Invalid, sameWire } from '../../../shared/model/codec.js';
 import { type Field, keyOf, keyValues, type Row, slots } from '../../../shared/model/entity-type.js';
-import { fieldOf } from '../../../shared/model/model.js';
 import { loadMembers } from '../../../shared/query/load.js';
 import { applyChanges } from '../../../shared/tracking/apply-changes.js';
 import { conflictError, RowConflict } from '../../../shared/tracking/conflict.js';
@@ -18,22 +17,10 @@ import { readerHost } from '../query/reader-host.js';
 import { acceptKeys } from '../query/select.js';
 import { readInOrder } from '../save/read-rows.js';
 import type { Workspace } from '../workspace.js';
+import { rowAcceptor } from './check-tables.js';
 
 /** The stored row of each entity, whole; undefined when it is gone or hidden. */
 export type CurrentRows = Map<Entry, Row | undefined>;
-
-/** Makes the reader of a table's rows, which gives checked wire values by field index. */
-function rowAcceptor({ type, table }: ReadTable): (wire: Row) => Row {
-  const fields = table.fields.map((name) => fieldOf(type, name));
-  return (wire) => {
-    const row = slots(type.fields.length);
-    for (let at = 0; at < fields.length; at++) {
-      const { index, codec } = fields[at] as Field;
-      if (wire[at] !== undefined) row[index] = codec.accept(wire[at]);
-    }
-    return row;
-  };
-}
 
 /** The fields that a row sets, by a value or through a new parent. Most rows of a table share one list. */
 function claimedFields(
@@ -74,7 +61,8 @@ async function readEntries(
       type.key,
       rows.map((row) => keyValues(type.key, row)),
     );
-    const wanted = (field: Field): boolean => !field.deferred || table.fields.includes(field.name);
+    const named = [...table.fields, ...(table.changeFields ?? [])];
+    const wanted = (field: Field): boolean => !field.deferred || named.includes(field.name);
     const mode = table.changes?.includes(false) ? ('update' as const) : ('no key update' as const);
     return access.can(type, 'read') ? { type, access, keys, wanted, lock: lock ? mode : undefined } : [];
   });
@@ -85,7 +73,7 @@ async function readEntries(
   const current: CurrentRows = new Map();
   for (const read of tables) {
     const { type, table, entries } = read;
-    const accept = rowAcceptor(read);
+    const accept = rowAcceptor(read, table.changeFields);
     let fields: readonly Field[] = [];
     const hidden = type.fields.filter((field) => !access.canRead(field));
     for (const [at, expected] of claimed.get(type)?.entries() ?? []) {

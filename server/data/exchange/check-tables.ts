@@ -1,6 +1,7 @@
 // The shape of the entity tables in a request.
 import { badRequest } from '../../../shared/errors.js';
-import type { Model } from '../../../shared/model/model.js';
+import { type EntityType, type Field, type Row, slots } from '../../../shared/model/entity-type.js';
+import { fieldOf, type Model } from '../../../shared/model/model.js';
 import { type ReadTable, readTable } from '../../../shared/tracking/merge.js';
 import type { Table } from '../../../shared/wire/tables.js';
 import { isPlainObject } from '../../../shared/wire/values.js';
@@ -9,24 +10,30 @@ import { checkEntityCount } from '../query/row-set.js';
 const isListOf = (value: unknown, test: (item: unknown) => boolean, length?: number): value is unknown[] =>
   Array.isArray(value) && (length === undefined || value.length === length) && value.every(test);
 
+function checkName(type: EntityType, name: string): void {
+  const field = type.fieldsByName.get(name);
+  if (field && !field.internal && !field.transient) return;
+  const facts = { entity: type.name, field: name.slice(0, 200) };
+  if (!field || field.internal) throw badRequest(`${type.name} has no field ${facts.field}.`, facts);
+  throw badRequest(`${type.name}.${name} is transient, so a client cannot send it.`, facts);
+}
+
 function checkTable(model: Model, given: unknown): ReadTable {
   if (!isPlainObject(given) || typeof given.type !== 'string')
     throw badRequest('An entity table must be a map with a type.');
   const type = model.type(given.type.slice(0, 200));
   const malformed = (part: string): Error =>
     badRequest(`The ${part} of the ${type.name} table are malformed.`, { entity: type.name });
-  const { fields, rows, changes, parents, links } = given;
-  if (!isListOf(fields, (name) => typeof name === 'string') || new Set(fields).size < fields.length)
-    throw malformed('fields');
-  for (const name of fields as string[]) {
-    const field = type.fieldsByName.get(name);
-    const facts = { entity: type.name, field: name.slice(0, 200) };
-    if (!field || field.internal) throw badRequest(`${type.name} has no field ${facts.field}.`, facts);
-    if (field.transient) throw badRequest(`${type.name}.${name} is transient, so a client cannot send it.`, facts);
-  }
-  const isRow = (row: unknown): boolean => row === null || (Array.isArray(row) && row.length === fields.length);
+  const { fields, rows, changes, changeFields = fields, parents, links } = given;
+  const rowTest = (names: unknown): ((row: unknown) => boolean) => {
+    if (!isListOf(names, (name) => typeof name === 'string') || new Set(names).size < names.length)
+      throw malformed('fields');
+    for (const name of names as string[]) checkName(type, name);
+    return (row) => row === null || (Array.isArray(row) && row.length === names.length);
+  };
+  const [isRow, isChanges] = [rowTest(fields), rowTest(changeFields)];
   if (!isListOf(rows, isRow)) throw malformed('rows');
-  const isChange = (change: unknown): boolean => change === false || isRow(change);
+  const isChange = (change: unknown): boolean => change === false || isChanges(change);
   if (changes !== undefined && !isListOf(changes, isChange, rows.length)) throw malformed('changes');
 
   const checkByKey = (
@@ -45,7 +52,7 @@ function checkTable(model: Model, given: unknown): ReadTable {
   );
   checkByKey('parents', parents, settable, (row) => row === null || Number.isInteger(row));
   checkByKey('links', links, type.incoming, (list) => list === null || Array.isArray(list));
-  return readTable({ type: type.name, fields, rows, changes, parents, links } as Table, type);
+  return readTable({ type: type.name, fields, rows, changes, changeFields, parents, links } as Table, type);
 }
 
 export function checkTables(model: Model, given: unknown, mostEntities: number): ReadTable[] {
@@ -66,4 +73,17 @@ export function checkTables(model: Model, given: unknown, mostEntities: number):
     }
   }
   return tables;
+}
+
+/** Makes the reader of a table's rows, which gives checked wire values by field index. */
+export function rowAcceptor({ type, table }: ReadTable, names = table.fields): (wire: Row) => Row {
+  const fields = names.map((name) => fieldOf(type, name));
+  return (wire) => {
+    const row = slots(type.fields.length);
+    for (let at = 0; at < fields.length; at++) {
+      const { index, codec } = fields[at] as Field;
+      if (wire[at] !== undefined) row[index] = codec.accept(wire[at]);
+    }
+    return row;
+  };
 }

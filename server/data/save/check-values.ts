@@ -17,28 +17,10 @@ import {
 } from '../../../shared/tracking/validate.js';
 import { unrestricted } from '../../security/access.js';
 import { readerHost } from '../query/reader-host.js';
-import type { Column, Table } from '../tables.js';
+import { columnProblem } from './check-column.js';
 import { groupBy, type Saving } from './item.js';
 import { readRows } from './read-rows.js';
 import type { Veil } from './veil.js';
-
-function columnProblem(entry: Entry, table: Table, column: Column, overridden: boolean): string | undefined {
-  const { field, maxLength, enumValues } = column;
-  const wire = entry.values[field.index];
-  if (field.readOnly || field.version || (entry.stored && !entry.isChanged(field))) return undefined;
-  if (wire === undefined || wire === null) {
-    const supplied = wire === undefined && (column.default || column.identity || column.computed);
-    const awaited = entry.unsavedParentOver(field);
-    return column.nullable || supplied || awaited || overridden || table.catalog.hasBeforeTriggers
-      ? undefined
-      : 'is required';
-  }
-  if (column.computed || column.identity === 'always') return 'is written by the database alone';
-  if (typeof wire !== 'string' || field.type.endsWith('[]')) return undefined;
-  if (maxLength && wire.length > maxLength && Array.from(wire).length > maxLength)
-    return `must have at most ${maxLength} characters`;
-  return enumValues && !enumValues.includes(wire) ? `must be one of ${enumValues.join(', ')}` : undefined;
-}
 
 /** Locks and loads the parents whose rules read these children, so that two saves cannot each pass alone and break a rule together. */
 async function loadRuleParents(
@@ -116,8 +98,11 @@ export async function checkValues(saving: Saving, entries: readonly Entry[], vei
     const hooks = data.hooks.get(entry.type) ?? [];
     const overridden = hooks.some((own) => own.insert);
     for (const column of table.columns) {
-      const problem = columnProblem(entry, table, column, overridden);
-      const { name, internal } = column.field;
+      const { field } = column;
+      if (field.readOnly || field.version || (entry.stored && !entry.isChanged(field))) continue;
+      const awaited = overridden || !!entry.unsavedParentOver(field);
+      const problem = columnProblem(table, column, entry.values[field.index], awaited);
+      const { name, internal } = field;
       if (!problem || reported.get(entry.object)?.some((issue) => issue.field === name)) continue;
       issues.push(
         internal

@@ -1,12 +1,10 @@
 import { TierwireError } from '../../../shared/errors.js';
 import { type Field, keyOf, keyValues, type Row, slots } from '../../../shared/model/entity-type.js';
-import type { Expression } from '../../../shared/query/tree.js';
 import { setWire } from '../../../shared/tracking/fields.js';
 import { unrestricted } from '../../security/access.js';
 import { writeCustomValues } from '../custom/write.js';
 import { explainDatabaseError } from '../database-errors.js';
-import { Compiler } from '../query/compiler.js';
-import { modelRow, parseRows, SqlBuilder } from '../sql-builder.js';
+import { parseRows, SqlBuilder } from '../sql-builder.js';
 import { columnOf, type Table } from '../tables.js';
 import type { Change, ReserveStep, RowWrite, Step, WriteStep } from './change.js';
 import type { ItemChange } from './changes.js';
@@ -14,23 +12,8 @@ import { cascadesOnto } from './cascades.js';
 import { outOfReach } from './check-access.js';
 import { groupBy, type Saving, writtenFields } from './item.js';
 import { readRows } from './read-rows.js';
-import {
-  deleteStatement,
-  insertStatement,
-  type RowValues,
-  reserveStatement,
-  updateStatement,
-  updatesColumns,
-} from './write-sql.js';
-
-/** Whether a rule reads nothing but the row itself, so that RETURNING can answer it. */
-function isLocal([operator, ...operands]: Expression): boolean {
-  if (operator === 'field') return !String(operands[0]).includes('.');
-  if (operator === 'value' || operator === 'in') return operator === 'value' || isLocal(operands[0] as Expression);
-  return (
-    !['some', 'every', 'none', 'over'].includes(operator) && operands.every((operand) => isLocal(operand as Expression))
-  );
-}
+import { undrawableIdentity, writeRows } from './write-rows.js';
+import { deleteStatement, type RowValues, reserveStatement, updatesColumns } from './write-sql.js';
 
 /** Runs a plan, and keeps each written row as the database stored it. */
 export class Executor {
@@ -167,63 +150,46 @@ export class Executor {
 
   private async write({ kind, table, rows }: WriteStep): Promise<void> {
     const { transaction, workspace } = this.saving;
-    const compiler = new Compiler(workspace.data.tables, unrestricted);
     if (kind === 'delete') {
-      await transaction.run(
-        deleteStatement(
-          compiler.sql,
-          table,
-          rows.map(({ change }) => this.keyOf(change)),
-        ),
-      );
+      const keys = rows.map(({ change }) => this.keyOf(change));
+      await transaction.run(deleteStatement(new SqlBuilder(), table, keys));
       return;
     }
-    // An identity whose sequence this role may not draw from can be left to the database only by a whole statement.
-    const mixed = table.columns.find(
-      ({ identity, default: drawn, field }) =>
-        kind === 'insert' && identity && !drawn && new Set(rows.map((row) => row.fields.includes(field))).size > 1,
-    );
-    if (mixed) {
-      for (const part of groupBy(rows, (row) => row.fields.includes(mixed.field)).values())
-        await this.write({ kind, table, rows: part });
+    const identity = kind === 'insert' ? undrawableIdentity(table)?.field : undefined;
+    const parts = identity ? [...groupBy(rows, (row) => row.fields.includes(identity)).values()] : [];
+    if (parts.length > 1) {
+      for (const part of parts) await this.write({ kind, table, rows: part });
       return;
     }
-    const rule = workspace.access.rows(table.type);
-    const condition = rule && isLocal(rule) ? compiler.rule(table, 't', rule) : undefined;
-    const columns = table.columns.filter(
-      ({ field }) => !field.deferred || rows.some(({ change }) => change.fields.includes(field)),
-    );
     const values = rows.map((row) => this.valuesOf(row, kind === 'insert'));
     if (kind === 'update' && !updatesColumns(table, values)) {
       for (const { change } of rows) this.results.set(change, this.results.get(change) ?? (change.before as Row));
       return;
     }
-    const found = await transaction.run(
-      (kind === 'insert' ? insertStatement : updateStatement)(compiler.sql, table, values, { columns, condition }),
+    const columns = table.columns.filter(
+      ({ field }) => !field.deferred || rows.some(({ change }) => change.fields.includes(field)),
     );
-    if (found.length !== rows.length && !(kind === 'update' && this.cascades && found.length < rows.length)) {
-      const message = `The database wrote ${found.length} of ${rows.length} rows of ${table.type.name}: a trigger or a policy skipped some, or the key is not unique.`;
+    const rule = workspace.access.rows(table.type);
+    const written = await writeRows(transaction, workspace.data.tables, { kind, table, rows: values, columns, rule });
+    const { count } = written;
+    if (count !== rows.length && !(kind === 'update' && this.cascades && count < rows.length)) {
+      const message = `The database wrote ${count} of ${rows.length} rows of ${table.type.name}: a trigger or a policy skipped some, or the key is not unique.`;
       throw new TierwireError('CONSTRAINT_VIOLATED', message, { entity: table.type.name });
     }
-    const numbers = found.map((row) => Number(row.shift() ?? 0));
-    if (found.length < rows.length) this.refuseLostMoves(rows, new Set(numbers));
-    const numbered = new Set(numbers.includes(0) ? numbers : []);
-    // Rows whose key could not be foreseen are paired in order, which is how PostgreSQL returns them in practice.
-    const unpaired = numbered.size ? rows.filter((_, at) => !numbered.has(at + 1)).reverse() : [];
-    for (const [at, row] of parseRows(found, columns).entries()) {
-      const { change } = (rows[(numbers[at] as number) - 1] ?? unpaired.pop()) as RowWrite;
-      if (condition && row.pop() === 't') this.reachable.add(change);
+    if (count < rows.length) this.refuseLostMoves(rows.filter((_, at) => !written.rows[at]));
+    rows.forEach(({ change }, at) => {
+      const row = written.rows[at];
+      if (!row) return;
+      if (written.passing?.[at]) this.reachable.add(change);
       else this.reachable.delete(change);
-      this.results.set(change, columns.length === table.columns.length ? row : modelRow(row, columns));
-    }
+      this.results.set(change, row);
+    });
   }
 
   /** A row that was to move away went with a cascade first, as when its new parent takes the deleted one's name. */
-  private refuseLostMoves(rows: readonly RowWrite[], written: ReadonlySet<number>): void {
+  private refuseLostMoves(unwritten: readonly RowWrite[]): void {
     const deletedFrom = new Set(this.changes.filter(({ kind }) => kind === 'delete').map(({ table }) => table));
-    const lost = rows.find(
-      ({ change }, at) => !written.has(at + 1) && [...cascadesOnto(change)].some((table) => deletedFrom.has(table)),
-    );
+    const lost = unwritten.find(({ change }) => [...cascadesOnto(change)].some((table) => deletedFrom.has(table)));
     if (!lost) return;
     const entity = lost.change.table.type.name;
     const message = `A deletion in this save would cascade to a ${entity} before it is moved. Save the move first.`;

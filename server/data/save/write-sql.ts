@@ -1,4 +1,4 @@
-// One set-based statement for each step of a plan. Each returns a row's number, from 1, before its columns.
+// One set-based statement for each step of a plan. Each returns a row's number, from 1, after all else.
 import type { Field, Row } from '../../../shared/model/entity-type.js';
 import type { Statement } from '../../database/connection.js';
 import { term } from '../query/term.js';
@@ -14,8 +14,15 @@ export interface RowValues {
 
 export interface Returning {
   readonly columns: readonly Column[];
-  /** A condition over the alias `t`, returned last. */
+  /** A condition over the alias `t`, returned after the columns. */
   readonly condition: string | undefined;
+}
+
+/** What a row has to meet to be updated, where it was not read and locked first. */
+export interface UpdateGuard {
+  readonly versions: readonly unknown[];
+  /** The caller's row rule over the alias `t`. */
+  readonly visible: string | undefined;
 }
 
 const BOOL = term('', 'bool');
@@ -95,7 +102,7 @@ export function insertStatement(
   const into = `insert into ${table.sql} as t ${names ? `(${names}) overriding system value` : ''}`;
   if (only)
     return sql.finish(
-      `${into} ${names ? `values (${[...values.values()].join(', ')})` : 'default values'} returning 1, ${returned(returning)}`,
+      `${into} ${names ? `values (${[...values.values()].join(', ')})` : 'default values'} returning ${returned(returning)}, 1`,
     );
   const source = `select ${['u.n', ...values.values()].join(', ')} from ${unnest.from(rows.length)}`;
   const picks = [...values.keys()].map((_, at) => `v${at}`);
@@ -108,8 +115,8 @@ export function insertStatement(
     `with v(${['n', ...picks].join(', ')}) as materialized (${source}), ` +
       `w(${outputs.join(', ')}) as (${into} select ${picks.join(', ')} from v returning ${returned(returning)}) ` +
       (matched.includes('false')
-        ? 'select null, w.* from w'
-        : `select v.n, w.* from w left join v on ${matched.join(' and ')}`),
+        ? 'select w.*, null from w'
+        : `select w.*, v.n from w left join v on ${matched.join(' and ')}`),
   );
 }
 
@@ -122,6 +129,7 @@ export function updateStatement(
   table: Table,
   rows: readonly RowValues[],
   returning: Returning,
+  guard?: UpdateGuard,
 ): Statement {
   const unnest = new Unnest(sql);
   const key = keyColumns(table);
@@ -147,10 +155,22 @@ export function updateStatement(
     key.slice(0, 1),
     rows.map((row) => row.key),
   );
+  const guarding = guard ? guardConditions(sql, unnest, table, guard) : [];
   return sql.finish(
     `update ${table.sql} t set ${assignments.join(', ')} from ${unnest.from(rows.length)} ` +
-      `where ${[...joined, among].join(' and ')} returning u.n, ${returned(returning)}`,
+      `where ${[...joined, among, ...guarding].join(' and ')} returning ${returned(returning)}, u.n`,
   );
+}
+
+function guardConditions(sql: SqlBuilder, unnest: Unnest, table: Table, { versions, visible }: UpdateGuard): string[] {
+  const version = columnOf(table, table.type.version as Field);
+  const name = sql.value(table.sql, { type: 'text', cast: 'pg_catalog.regclass', delimiter: ',' });
+  return [
+    `t.${version.sql} = ${unnest.add(versions, version)}`,
+    // A BEFORE trigger that was made after start-up could change columns that are not read back.
+    `not exists (select from pg_catalog.pg_trigger where tgrelid = ${name} and tgtype & 3 = 3)`,
+    ...(visible ? [visible] : []),
+  ];
 }
 
 export function deleteStatement(sql: SqlBuilder, table: Table, keys: readonly Row[]): Statement {

@@ -25,10 +25,10 @@ function valuesAt(rows: readonly WrittenRow[], index: number): Set<unknown> | un
   for (const { kind, before, after } of rows) {
     if (kind !== 'insert') values.add(before?.[index]);
     if (kind !== 'delete') values.add(after?.[index]);
-    if (values.size > MOST_TOKENS) return undefined;
+    if (values.size > MOST_TOKENS || values.has(undefined)) return undefined;
   }
   values.delete(null);
-  return values.has(undefined) ? undefined : values;
+  return values;
 }
 
 function summarize(table: Table, rows: readonly WrittenRow[], ripples: Ripples): TableChange {

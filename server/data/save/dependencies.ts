@@ -10,6 +10,8 @@ export interface Write extends RowWrite {
   nulls: readonly Field[];
   waits: Set<Wait>;
   waiters: Set<Wait>;
+  /** Its place among the save's changes, so that generated keys follow the order in which entities were made. */
+  rank: number;
 }
 
 export type Cause =
@@ -40,7 +42,7 @@ export function createWrite(
   nulls: readonly Field[],
   main: boolean,
 ): Write {
-  return { change, kind, fields, nulls, main, waits: NO_WAITS, waiters: NO_WAITS };
+  return { change, kind, fields, nulls, main, waits: NO_WAITS, waiters: NO_WAITS, rank: 0 };
 }
 
 export function addWait(write: Write, on: Write, cause: Cause, together = false): void {
@@ -64,7 +66,9 @@ export class Dependencies {
 
   constructor(changes: readonly Change[]) {
     this.writes = changes.map((change) => createWrite(change, change.kind, change.fields, [], true));
+    let rank = 0;
     for (const write of this.writes) {
+      write.rank = rank++;
       if (write.kind === 'insert') this.byChange.set(write.change, write);
       const known = this.byTable.get(write.change.table);
       if (known) known.push(write);

@@ -97,7 +97,7 @@ function readyWrites({ free }: Group, heldBack: Map<Write, Wait>): Write[] {
   };
   for (const write of free) for (const wait of write.waits) if (!free.has(wait.on)) hold(wait);
   for (const write of held) for (const wait of write.waiters) hold(wait);
-  return [...free].filter((write) => !heldBack.has(write));
+  return [...free].filter((write) => !heldBack.has(write)).sort((a, b) => a.rank - b.rank);
 }
 
 /** Every stuck write waits for another, so following one wait from each leads into a cycle. */

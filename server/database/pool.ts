@@ -59,7 +59,7 @@ export class Pool implements Queryable {
       types: applicationTypes,
       fallback_application_name: 'tierwire',
     });
-    this.pool.on('error', (error) => options.onError(error));
+    this.pool.on('error', (error) => this.pool.ending || options.onError(error));
   }
 
   get counts(): { total: number; idle: number; waiting: number } {

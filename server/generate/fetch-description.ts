@@ -7,7 +7,9 @@ import { StartupError } from '../startup-error.js';
 import { descriptionSchema } from './description-schema.js';
 
 const timeoutMs = 30_000;
-const replySchema = z.tuple([z.literal(1), z.tuple([z.tuple([z.literal(1), z.number(), z.unknown()])])]);
+/** The id is nil when the whole request is refused, as for a bad token. Extras may follow the value. */
+const callReply = z.tuple([z.literal([1, null]), z.number(), z.unknown()], z.unknown());
+const replySchema = z.tuple([z.literal(1), z.tuple([callReply])], z.unknown());
 const failureSchema = z.object({ code: z.string(), message: z.string() });
 
 /** Asks a running gateway what the holder of `token`, or else an anonymous caller, may use. */

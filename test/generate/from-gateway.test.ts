@@ -8,6 +8,7 @@ import { decode, encode } from '@msgpack/msgpack';
 import t, { type Test } from 'tap';
 import type { Description, EntityDescription, MethodDescription } from '../../shared/model/description.js';
 import { specsOf } from '../../shared/model/mapping.js';
+import { startGateway } from '../support/gateway.js';
 import { createProject } from './generated-project.js';
 
 /** Answers with any bytes, which a real gateway cannot be made to do. */
@@ -146,4 +147,10 @@ await t.test('a bad answer is named, and nothing is written', async (t) => {
   const { url } = await serve(t, '');
   await t.rejects(project.generate('--from', url, '--token', 'se\ncret'), { message: /^The token is empty, or has/ });
   t.notOk(existsSync(project.out));
+});
+
+await t.test("a real gateway's refusal of a token is passed on", async (t) => {
+  const { url } = await startGateway(t, { security: { login: 'builtin' } });
+  const generating = createProject(t).generate('--from', url, '--token', 'expired');
+  await t.rejects(generating, { message: /refused: UNAUTHENTICATED/ });
 });

@@ -1,6 +1,6 @@
 import { useMemo, useSyncExternalStore } from 'react';
 
-export interface Route {
+interface Route {
   path: string[];
   params: URLSearchParams;
 }

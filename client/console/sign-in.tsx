@@ -13,23 +13,20 @@ interface Props {
   signOut?(this: void): void;
 }
 
+function credentialsIn(form: FormData): Credentials {
+  const text = (name: string): string => form.get(name) as string;
+  if (boot.login !== 'token') return { name: text('name'), password: text('password') };
+  const pasted = text('token').trim();
+  return { token: pasted.replace(/^bearer\s+/i, '') };
+}
+
 export function SignIn({ submit, problem, formerUser, signOut }: Props): ReactNode {
   const [error, setError] = useState(problem);
   const [busy, setBusy] = useState(false);
   const onSubmit = (event: FormEvent<HTMLFormElement>): void => {
     event.preventDefault();
-    const form = new FormData(event.currentTarget);
-    const text = (name: string): string => form.get(name) as string;
     setBusy(true);
-    submit(
-      boot.login === 'token'
-        ? {
-            token: text('token')
-              .trim()
-              .replace(/^bearer\s+/i, ''),
-          }
-        : { name: text('name'), password: text('password') },
-    )
+    submit(credentialsIn(new FormData(event.currentTarget)))
       .catch(setError)
       .finally(() => setBusy(false));
   };

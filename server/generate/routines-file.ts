@@ -54,6 +54,7 @@ export function routinesFile(routines: Routine[], entities: readonly EntitySpec[
     return routineMethod(routine, name, entity === undefined ? undefined : classes(entity).identifier);
   });
 
+  const returned = routines.flatMap((routine) => entityOf(routine) ?? []);
   const parameters = routines.flatMap((routine) => routine.parameters);
   const sendsJson = parameters.some(({ mode, type }) => mode !== 'out' && isJsonType(type));
   const returnsJson = routines.some((routine) => {
@@ -67,12 +68,7 @@ export function routinesFile(routines: Routine[], entities: readonly EntitySpec[
       [
         ...importLines('import type', sendsJson || returnsJson ? ['Json'] : [], 'tierwire'),
         ...importLines('import type', ['Database'], 'tierwire/server'),
-        ...classImports(
-          'import',
-          routines.flatMap((routine) => entityOf(routine) ?? []),
-          classes,
-          '.',
-        ),
+        ...classImports('import', returned, classes, '.'),
       ],
       [
         "/** The database's functions and procedures, for server code: `new Routines(call.db)`. */",

@@ -5,7 +5,7 @@ export interface Claim {
   rank?: number;
 }
 
-export interface NameSpace {
+interface NameSpace {
   taken?: Iterable<string>;
   /** All that a name occupies, when that is more than itself. */
   footprint?: (name: string) => string[];

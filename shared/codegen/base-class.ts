@@ -28,18 +28,12 @@ export function baseClassSource(entity: EntitySpec, classes: ClassNames): string
   if (fields.length > 0) imports.add('Column');
   if ([...fields, ...relations].some((member) => member.transient)) imports.add('Transient');
   if (fields.some((field) => isJsonType(field.type))) imports.add('Json');
+  const imported = [...imports].sort().map((name) => (name === 'Json' ? 'type Json' : name));
   const related = relations.flatMap(({ target, through }) => (through ? [target, through.entity] : [target]));
   const mapping = { schema: schema === 'public' ? undefined : schema, table, readOnly, concurrency, description };
 
   return paragraphs([
-    [
-      ...importLines(
-        'import',
-        [...imports].sort().map((name) => (name === 'Json' ? 'type Json' : name)),
-        'tierwire',
-      ),
-      ...classImports('import', related, classes, '..'),
-    ],
+    [...importLines('import', imported, 'tierwire'), ...classImports('import', related, classes, '..')],
     wrapped('', 'export const mapping = ', mapping, ' as const;'),
     [
       ...docComment('', description),

@@ -3,7 +3,7 @@ import { isIdentifier, pascalCase, reservedClassNames, wordsOf } from './identif
 import { importLines } from './source-text.js';
 
 /** Where an entity's class lives. */
-export interface ClassName {
+interface ClassName {
   identifier: string;
   /** The generated class that it extends. */
   base: string;

@@ -1,5 +1,4 @@
 import type { EntitySpec } from '../model/spec.js';
-import { sortedBy } from './assign-names.js';
 import { baseClassSource } from './base-class.js';
 import { type ClassNames, classImports, classNamesOf } from './class-names.js';
 import { Code, docComment, importLines, lineWidth, paragraphs, stringLiteral, wrapped } from './source-text.js';
@@ -51,19 +50,12 @@ function ownClassSource(entity: EntitySpec, classes: ClassNames): string[] {
 
 function indexSource(entities: readonly EntitySpec[], classes: ClassNames): string[] {
   const names = entities.map((entity) => entity.name);
-  const identifiers = sortedBy(
-    names.map((name) => classes(name).identifier),
-    String,
-  );
+  const identifiers = names.map((name) => classes(name).identifier).sort();
+  const references = identifiers.map((name) => new Code(name));
   const exported = `export { ${identifiers.join(', ')} };`;
   return paragraphs([
     classImports('import', names, classes, '.'),
     exported.length <= lineWidth ? [exported] : ['export {', ...identifiers.map((name) => `  ${name},`), '};'],
-    wrapped(
-      '',
-      'export const entities = ',
-      identifiers.map((name) => new Code(name)),
-      ';',
-    ),
+    wrapped('', 'export const entities = ', references, ';'),
   ]);
 }

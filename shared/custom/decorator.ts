@@ -5,7 +5,7 @@ import { differences, overlay, partOf, partsOf } from './parts.js';
 import { checkCustom, readCustom, writeCustom } from './view.js';
 
 /** What tracking needs of custom fields. It comes with the decorator, so that an app without them does not bundle it. */
-export const customLogic = {
+const customLogic = {
   read: readCustom,
   write: writeCustom,
   check: checkCustom,

@@ -34,16 +34,15 @@ function namesOf(entry: Entry, field: Field): string[] | undefined {
   const { owner } = field.custom as CustomSpec;
   const lists = (other: Entry): boolean =>
     other.stored?.[field.index] !== undefined && sameWire(ownerIn(other, owner, other.stored), ownerIn(entry, owner));
-  let listing = lists(entry) ? entry : undefined;
-  for (const other of listing ? [] : entry.tracker.identities.ofType(entry.type)) {
-    if (!lists(other)) continue;
-    listing = other;
-    break;
-  }
+  const listing = lists(entry) ? entry : firstOf(entry.tracker.identities.ofType(entry.type), lists);
   const defined = definitionsOf(entry, field).flatMap(({ name }) => name || []);
-  return listing || defined.length
-    ? [...new Set([...Object.keys(partsOf(listing?.stored?.[field.index])), ...defined])]
-    : undefined;
+  if (!listing && !defined.length) return undefined;
+  return [...new Set([...Object.keys(partsOf(listing?.stored?.[field.index])), ...defined])];
+}
+
+function firstOf<T>(items: Iterable<T>, fits: (item: T) => boolean): T | undefined {
+  for (const item of items) if (fits(item)) return item;
+  return undefined;
 }
 
 /** Sets some of the values. One that is undefined goes back to what is stored. */
@@ -64,11 +63,8 @@ export function writeCustom(entry: Entry, field: Field, given: unknown): void {
   });
   if (entry.type.readOnly) throw new TierwireError('FORBIDDEN', `${entry.type.name} is read-only.`);
   const before = entry.values[field.index];
-  const wire = overlay(
-    before,
-    JSON.stringify(Object.fromEntries(pairs)),
-    pairs.map(([name]) => name),
-  );
+  const values = Object.fromEntries(pairs);
+  const wire = overlay(before, JSON.stringify(values), Object.keys(values));
   const paths = differences(before, wire).map((name) => `${field.name}.${name}`);
   setWire(entry, field, differences(stored, wire).length ? wire : stored);
   entry.setErrors(entry.errors.filter((issue) => !paths.includes(issue.field ?? '')));

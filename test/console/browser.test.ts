@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import t from 'tap';
 import { openBrowser, skipWithoutBrowser } from '../support/browser.js';
 import { failureOf } from '../support/gateway.js';
@@ -7,7 +7,7 @@ import { openPage, password, startConsole } from './support.js';
 t.setTimeout(240_000);
 t.test('the console in a browser', { skip: skipWithoutBrowser, timeout: 240_000 }, async (t) => {
   const browser = await openBrowser(t);
-  const { url, query, signedIn, text, gateway } = await startConsole(t);
+  const { url, query, signedIn, text, file, gateway } = await startConsole(t);
   const { page, problems, button, visit, see, cell, signIn } = await openPage(browser, url, {
     permissions: ['clipboard-read', 'clipboard-write'],
   });
@@ -43,7 +43,7 @@ t.test('the console in a browser', { skip: skipWithoutBrowser, timeout: 240_000 
     await see('Copied the call as TypeScript');
     t.match(
       await page.evaluate('navigator.clipboard.readText()'),
-      "serial: BigInt('9007199254740993'), tags: ['it\\'s red']",
+      `serial: BigInt('9007199254740993'), tags: ["it's red"]`,
     );
 
     await button('Copy as curl').click();
@@ -180,7 +180,11 @@ t.test('the console in a browser', { skip: skipWithoutBrowser, timeout: 240_000 
     await button('Edit admins').click();
     await page.getByLabel('Roles').fill('admin, manager');
     await button('Add to changes').click();
+    writeFileSync(file, `${text()}# a colleague's edit\n`);
+    await visit('activity');
+    await visit('security/constraints');
     await button('Review').click();
+    await see('The file has changed since you began');
     await see('roles: [admin, manager]');
     await button('Write and apply').click();
     await see('Written to tierwire.yaml');

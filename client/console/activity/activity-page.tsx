@@ -2,6 +2,7 @@ import { type ReactNode, useEffect, useState } from 'react';
 import type { Failure, MethodActivity } from '../../../shared/wire/console.js';
 import { useSession } from '../session.js';
 import { Empty, ErrorNote, Loading } from '../ui/states.js';
+import { TableHead } from '../ui/table-head.js';
 import { useLoad } from '../ui/use-task.js';
 import { formatCount, formatDuration } from '../values.js';
 import { Chart } from './chart.js';
@@ -39,13 +40,7 @@ function Methods({ methods }: { methods: MethodActivity[] }): ReactNode {
     );
   return (
     <table className="list">
-      <thead>
-        <tr>
-          {['Method', 'Calls', 'Errors', 'Mean latency', 'Slowest'].map((title) => (
-            <th key={title}>{title}</th>
-          ))}
-        </tr>
-      </thead>
+      <TableHead titles={['Method', 'Calls', 'Errors', 'Mean latency', 'Slowest']} />
       <tbody>
         {methods
           .toSorted((a, b) => sum(b.calls) - sum(a.calls) || a.name.localeCompare(b.name))
@@ -73,13 +68,7 @@ function Methods({ methods }: { methods: MethodActivity[] }): ReactNode {
 function Failures({ failures }: { failures: Failure[] }): ReactNode {
   return (
     <table className="list">
-      <thead>
-        <tr>
-          {['Time', 'Method', 'Code', 'User', 'Request in the log'].map((title) => (
-            <th key={title}>{title}</th>
-          ))}
-        </tr>
-      </thead>
+      <TableHead titles={['Time', 'Method', 'Code', 'User', 'Request in the log']} />
       <tbody>
         {failures.map(({ at, name, code, user, requestId }, index) => (
           <tr key={index}>

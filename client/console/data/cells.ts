@@ -34,22 +34,22 @@ function parseJson(text: string, expected: string): unknown {
   }
 }
 
+function parseValue(field: FieldDescription, text: string): unknown {
+  const { type } = field;
+  if (isJson(field)) return parseJson(text, 'valid JSON');
+  if (!type.endsWith('[]')) return parseScalar(type, text);
+  const itemOf = (item: unknown): unknown => {
+    if (Array.isArray(item)) return item.map(itemOf);
+    return type === 'bytea[]' && typeof item === 'string' ? parseScalar('bytea', item) : item;
+  };
+  return itemOf(parseJson(text, 'a JSON array, such as ["a", "b"]'));
+}
+
 /** Throws an error whose message completes the field's name. Empty is null, except where it is a text of its own. */
 export function parseCell(field: FieldDescription, typed: string): unknown {
   const text = isTextual(field) || field.values?.includes(typed) ? typed : typed.trim();
   if (text === '' && !isTextual(field)) return null;
-  const { type } = field;
-  const item = (each: unknown): unknown =>
-    Array.isArray(each)
-      ? each.map(item)
-      : type === 'bytea[]' && typeof each === 'string'
-        ? parseScalar('bytea', each)
-        : each;
-  const value = isJson(field)
-    ? parseJson(text, 'valid JSON')
-    : type.endsWith('[]')
-      ? item(parseJson(text, 'a JSON array, such as ["a", "b"]'))
-      : parseScalar(type, text);
+  const value = parseValue(field, text);
   const wire = codecOf(field).toWire(value);
   if (wire instanceof Invalid) throw badRequest(wire.message.replace(/, but is .*/, ''));
   return value;

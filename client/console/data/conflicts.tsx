@@ -2,8 +2,9 @@ import type { ReactNode } from 'react';
 import type { Conflict } from '../../../shared/errors.js';
 import type { AnyEntity } from '../../../shared/query/types.js';
 import { useSession } from '../session.js';
+import { Dialog } from '../ui/dialog.js';
 import { Value } from '../ui/grid.js';
-import { Dialog } from '../ui/layout.js';
+import { TableHead } from '../ui/table-head.js';
 import { rowName } from './cells.js';
 
 interface Props {
@@ -32,13 +33,7 @@ function OneConflict({ conflict, onResolved }: { conflict: Conflict } & Pick<Pro
       )}
       {!conflict.deleted && (
         <table className="compare">
-          <thead>
-            <tr>
-              {['Field', 'Was', 'Mine', 'Theirs', ...(removing ? [] : ['Merged'])].map((title) => (
-                <th key={title}>{title}</th>
-              ))}
-            </tr>
-          </thead>
+          <TableHead titles={['Field', 'Was', 'Mine', 'Theirs', ...(removing ? [] : ['Merged'])]} />
           <tbody>
             {[...conflict.fields, ...mineAlone].map((field) => {
               const [mine, theirs] = [changed.includes(field.name), !mineAlone.includes(field)];

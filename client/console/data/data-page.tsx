@@ -2,14 +2,15 @@ import { type ReactNode, useState } from 'react';
 import { entryOf } from '../../../shared/tracking/entry.js';
 import { href, useRoute } from '../route.js';
 import { isBrowsable, useSession } from '../session.js';
+import { Search } from '../ui/controls.js';
 import { Icon } from '../ui/icon.js';
-import { Search, Split } from '../ui/layout.js';
+import { Split } from '../ui/navigation.js';
 import { Empty } from '../ui/states.js';
 import { matches } from '../values.js';
 import { EntityView } from './entity-view.js';
 import { PendingChanges } from './pending-changes.js';
 import { QueryPad } from './query-pad.js';
-import { useChanges } from './use-rows.js';
+import { useChanges } from './use-changes.js';
 
 export function DataPage(): ReactNode {
   const { description, entities, context } = useSession();

@@ -3,14 +3,16 @@ import type { EntityDescription, FieldDescription } from '../../../shared/model/
 import type { AnyEntity } from '../../../shared/query/types.js';
 import { go } from '../route.js';
 import { isBrowsable, useSession } from '../session.js';
+import { Code } from '../ui/code.js';
+import { Dialog } from '../ui/dialog.js';
 import { copyText, toast } from '../ui/feedback.js';
-import { type Column, Grid, type Position, Value, widthFor } from '../ui/grid.js';
+import { type Cell, type Column, Grid, type Position, widthFor } from '../ui/grid.js';
 import { Icon } from '../ui/icon.js';
-import { Code, Dialog } from '../ui/layout.js';
 import { messageOf } from '../ui/states.js';
 import { textOf } from '../values.js';
 import { CellEditor } from './cell-editor.js';
 import { cellText, isNumeric } from './cells.js';
+import { fieldCell } from './field-cell.js';
 import { relatedHref, type View } from './view.js';
 
 export interface Selected {
@@ -112,7 +114,7 @@ export function EntityGrid({ entity, rows, view, resetKey, onSort, onSelect }: P
     }
   };
 
-  const cell = (at: number, column: number) => {
+  const cell = (at: number, column: number): Cell => {
     const [row, field] = [rows[at] as AnyEntity, fields[column]];
     const link = linkAt(row, column);
     if (!field) {
@@ -140,40 +142,8 @@ export function EntityGrid({ entity, rows, view, resetKey, onSort, onSelect }: P
         ),
       };
     }
-    const entry = context.entry(row);
-    const { state, errors } = entry;
-    const problems = [
-      ...(Object.hasOwn(errors, field.name) ? (errors[field.name] ?? []) : []),
-      ...(column ? [] : (errors[''] ?? [])),
-    ];
-    const problem = problems.join('; ') || undefined;
-    const absent =
-      state === 'added'
-        ? field.generated || field.version
-          ? 'auto'
-          : ''
-        : field.rights.read
-          ? 'not loaded'
-          : 'hidden';
-    const content = (
-      <>
-        {value === undefined ? <span className="null">{absent}</span> : <Value value={value} />}
-        {link && (
-          <a
-            href={link}
-            tabIndex={-1}
-            className="follow"
-            aria-label={`Open ${referenceOf(field)?.name}`}
-            title={`Open ${referenceOf(field)?.name} (Alt+Enter)`}
-          >
-            <Icon name="follow" />
-          </a>
-        )}
-        {problem && <span className="cell-problem">{problem}</span>}
-      </>
-    );
-    const changed = state === 'modified' && entry.changed.includes(field.name);
-    return { content, title: problem, invalid: problem ? true : undefined, className: changed ? 'changed' : '' };
+    const reference = link ? { href: link, name: referenceOf(field)?.name } : undefined;
+    return fieldCell(context.entry(row), field, { isFirst: column === 0, reference });
   };
 
   return (

@@ -6,80 +6,23 @@ import { go, useRoute } from '../route.js';
 import { useSession } from '../session.js';
 import { download, toast } from '../ui/feedback.js';
 import { Icon, IconButton } from '../ui/icon.js';
-import { Select } from '../ui/layout.js';
 import { Empty, ErrorNote, Loading } from '../ui/states.js';
 import { useAction } from '../ui/use-task.js';
-import { counted, formatCount } from '../values.js';
+import { counted } from '../values.js';
 import { csvOf } from './csv.js';
 import { EntityGrid, type Selected } from './entity-grid.js';
 import { FilterBar } from './filter-bar.js';
-import { type Rows, useRows } from './use-rows.js';
-import { pageSizes, queryOf, type View, viewHref, viewOf } from './view.js';
+import { Pager } from './pager.js';
+import { useRows } from './use-rows.js';
+import { queryOf, type View, viewHref, viewOf } from './view.js';
 
-function Pager({
-  view,
-  rows,
-  show,
-}: {
-  view: View;
-  rows: Rows;
-  show(this: void, change: Partial<View>): void;
-}): ReactNode {
-  const { total, skipped, items = [] } = rows;
-  const pages = Math.max(1, Math.ceil(total / view.size));
-  const sizes = [...new Set([...pageSizes, view.size])].map(
-    (size) => [String(size), `${formatCount(size)} a page`] as const,
-  );
-  const jump = (input: HTMLInputElement): void =>
-    show({ page: Math.min(pages, Math.max(1, Math.trunc(Number(input.value)) || 1)) });
-  return (
-    <div className="row wrap card-foot">
-      <span className="muted grow" role="status">
-        {items.length ? `${formatCount(skipped + 1)}–${formatCount(skipped + items.length)} of ` : ''}
-        {counted(total, 'row')}
-      </span>
-      <Select
-        label="Rows a page"
-        value={String(view.size)}
-        options={sizes}
-        onChange={(size) => show({ size: Number(size) })}
-      />
-      <span className="row">
-        <IconButton
-          icon="left"
-          label="Previous page"
-          disabled={view.page <= 1}
-          onClick={() => show({ page: Math.min(view.page - 1, pages) })}
-        />
-        <input
-          key={view.page}
-          className="page-number"
-          aria-label="Page"
-          inputMode="numeric"
-          defaultValue={view.page}
-          onKeyDown={(event) => event.key === 'Enter' && jump(event.currentTarget)}
-        />
-        <span className="muted">of {formatCount(pages)}</span>
-        <IconButton
-          icon="right"
-          label="Next page"
-          disabled={view.page >= pages}
-          onClick={() => show({ page: view.page + 1 })}
-        />
-      </span>
-    </div>
-  );
-}
-
-export function EntityView({
-  entity,
-  round,
-  reload,
-}: {
+interface Props {
   entity: EntityDescription;
   round: number;
   reload(this: void): void;
-}): ReactNode {
+}
+
+export function EntityView({ entity, round, reload }: Props): ReactNode {
   const session = useSession();
   const { context } = session;
   const view = viewOf(useRoute().params);

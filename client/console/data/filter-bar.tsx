@@ -1,8 +1,8 @@
 import { type FormEvent, type ReactNode, useState } from 'react';
 import type { EntityDescription } from '../../../shared/model/description.js';
 import { useSession } from '../session.js';
+import { Select } from '../ui/controls.js';
 import { Icon, IconButton } from '../ui/icon.js';
-import { Select } from '../ui/layout.js';
 import { messageOf } from '../ui/states.js';
 import { useAction } from '../ui/use-task.js';
 import { choicesOf, isTextual } from './cells.js';

@@ -4,14 +4,15 @@ import type { QueryTree } from '../../../shared/query/tree.js';
 import { isBrowsable, useSession } from '../session.js';
 import { recall, remember } from '../storage.js';
 import { type Measures, tracingClient } from '../trace.js';
+import { Code } from '../ui/code.js';
+import { Tabs } from '../ui/controls.js';
 import { download } from '../ui/feedback.js';
 import { Icon, IconButton } from '../ui/icon.js';
 import { JsonEditor } from '../ui/json-editor.js';
-import { Code, Tabs } from '../ui/layout.js';
 import { Figures, ResultTable, Statements, tabulate } from '../ui/result.js';
 import { Empty, ErrorNote, Loading } from '../ui/states.js';
 import { useAction, useLoad } from '../ui/use-task.js';
-import { ValueTree } from '../ui/value-tree.js';
+import { ResultTree } from '../ui/value-tree.js';
 import { briefOf, counted, formatCount } from '../values.js';
 import { csvOf } from './csv.js';
 import { DEFAULT_TAKE, padQuery } from './pad-query.js';
@@ -117,21 +118,14 @@ export function QueryPad(): ReactNode {
               <ErrorNote error={error} />
             </div>
           )}
-          {!result &&
-            !error &&
-            (busy ? (
-              <Loading />
-            ) : (
-              <Empty icon="play" title="Nothing run yet">
-                Rows, SQL and the query plan appear here.
-              </Empty>
-            ))}
-          {result && view === 'Rows' && <ResultTable value={result.items} />}
-          {result && view === 'Tree' && (
-            <div className="tree pad scroll" tabIndex={0}>
-              <ValueTree value={result.items} />
-            </div>
+          {!result && !error && busy && <Loading />}
+          {!result && !error && !busy && (
+            <Empty icon="play" title="Nothing run yet">
+              Rows, SQL and the query plan appear here.
+            </Empty>
           )}
+          {result && view === 'Rows' && <ResultTable value={result.items} />}
+          {result && view === 'Tree' && <ResultTree value={result.items} />}
           {result && view === 'SQL' && <Statements statements={result.statements} />}
           {result && view === 'Plan' && <Plan tree={result.tree} />}
         </section>

@@ -1,7 +1,7 @@
-import { useEffect, useState, useSyncExternalStore } from 'react';
+import { useEffect, useState } from 'react';
 import type { EntityDescription } from '../../../shared/model/description.js';
 import type { AnyEntity } from '../../../shared/query/types.js';
-import { Context } from '../../context.js';
+import type { Context } from '../../context.js';
 import { live } from '../../live/live.js';
 import { boot } from '../gateway.js';
 import { useSession } from '../session.js';
@@ -19,15 +19,6 @@ export interface Rows {
 
 /** Watching a larger page would have the gateway read it all again at every write. */
 const LARGEST_LIVE_PAGE = 2000;
-
-/** Renders again whenever an entity of the grid's context changes. */
-export function useChanges(): void {
-  const { context } = useSession();
-  useSyncExternalStore(
-    (listener) => context.subscribe(listener),
-    () => Context.internals(context).notifier.revision,
-  );
-}
 
 /** A query leaves out rows that await deletion. Dropping them from the grid would move the others under the cursor. */
 function keepingDeleted(context: Context, former: AnyEntity[] = [], fresh: AnyEntity[]): AnyEntity[] {

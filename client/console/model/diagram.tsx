@@ -1,8 +1,8 @@
 import { type PointerEvent, type ReactNode, useLayoutEffect, useMemo, useRef, useState } from 'react';
 import { href } from '../route.js';
 import { useSession } from '../session.js';
+import { Search } from '../ui/controls.js';
 import { IconButton } from '../ui/icon.js';
-import { Search } from '../ui/layout.js';
 import { counted, matches } from '../values.js';
 import { type Box, LINE_HEIGHT, layOut, TITLE_HEIGHT } from './layout.js';
 

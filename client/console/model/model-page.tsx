@@ -2,9 +2,11 @@ import { type ReactNode, useMemo, useState } from 'react';
 import { clientFiles } from '../../../shared/codegen/client-files.js';
 import { useRoute } from '../route.js';
 import { useSession } from '../session.js';
+import { Code } from '../ui/code.js';
+import { Select } from '../ui/controls.js';
 import { download } from '../ui/feedback.js';
 import { Icon } from '../ui/icon.js';
-import { Code, Select, SubPages } from '../ui/layout.js';
+import { SubPages } from '../ui/navigation.js';
 import { Boundary, Empty } from '../ui/states.js';
 import { Diagram } from './diagram.js';
 

@@ -1,8 +1,8 @@
 import { type ReactNode, useState } from 'react';
 import type { ConstraintInfo, Slot, SlotGroup } from '../../../shared/wire/console.js';
 import { useSession } from '../session.js';
+import { Search, Select } from '../ui/controls.js';
 import { Icon } from '../ui/icon.js';
-import { Search, Select } from '../ui/layout.js';
 import { Empty } from '../ui/states.js';
 import { matches } from '../values.js';
 import { type Editing, slotKey, withNewConstraints } from './edits.js';

@@ -1,8 +1,8 @@
 import type { ReactNode } from 'react';
 import { hasCode } from '../../../shared/errors.js';
 import { useSession } from '../session.js';
+import { Dialog } from '../ui/dialog.js';
 import { toast } from '../ui/feedback.js';
-import { Dialog } from '../ui/layout.js';
 import { ErrorNote, Loading } from '../ui/states.js';
 import { useAction, useLoad } from '../ui/use-task.js';
 import type { Edits } from './edits.js';

@@ -1,7 +1,7 @@
 import { type ReactNode, useEffect, useState } from 'react';
 import { useRoute } from '../route.js';
 import { useSession } from '../session.js';
-import { SubPages } from '../ui/layout.js';
+import { SubPages } from '../ui/navigation.js';
 import { ErrorNote } from '../ui/states.js';
 import { useLoad } from '../ui/use-task.js';
 import { counted } from '../values.js';
@@ -14,18 +14,18 @@ import { Why } from './why.js';
 
 const titles = { matrix: 'Matrix', constraints: 'Constraints', why: 'Why?', users: 'Users' };
 
-/** Edits outlast a visit to another page. */
-let kept: Edits = new Map();
+/** Edits outlast a visit to another page, and so must the version of the file that they began from. */
+let kept: { edits: Edits; readVersion?: string } = { edits: new Map() };
 
 export function SecurityPage(): ReactNode {
   const [, section = ''] = useRoute().path;
   const current = Object.hasOwn(titles, section) ? section : 'matrix';
-  const [edits, setEdits] = useState(kept);
-  const [readVersion, setReadVersion] = useState<string>();
+  const [edits, setEdits] = useState(kept.edits);
+  const [readVersion, setReadVersion] = useState(kept.readVersion);
   const [reviewing, setReviewing] = useState(false);
   // The rules may have been reloaded since the sign-in.
   const { error, reload } = useLoad(useSession().refresh, []);
-  useEffect(() => void (kept = edits), [edits]);
+  useEffect(() => void (kept = { edits, readVersion: edits.size ? readVersion : undefined }), [edits, readVersion]);
 
   const stage: Editing['stage'] = (key, edit) => {
     const next = new Map(edits);

@@ -1,120 +1,21 @@
 import { type ReactNode, useState } from 'react';
-import { badRequest } from '../../../shared/errors.js';
 import type { UserInfo } from '../../../shared/wire/console.js';
 import { useSession } from '../session.js';
+import { Search } from '../ui/controls.js';
 import { toast } from '../ui/feedback.js';
 import { Icon } from '../ui/icon.js';
-import { JsonEditor } from '../ui/json-editor.js';
-import { Dialog, Search } from '../ui/layout.js';
 import { Empty, ErrorNote, Loading } from '../ui/states.js';
-import { useAction, useLoad } from '../ui/use-task.js';
-import { briefOf, isRecord, matches, splitList } from '../values.js';
+import { TableHead } from '../ui/table-head.js';
+import { useLoad } from '../ui/use-task.js';
+import { briefOf, matches } from '../values.js';
+import { Removal, UserForm } from './user-forms.js';
 
 const MOST_SHOWN = 200;
 
-interface FormProps {
-  user?: UserInfo;
-  onDone(this: void, message: string): void;
-  onClose(this: void): void;
-}
-
-function parseClaims(text: string): Record<string, unknown> {
-  try {
-    const claims: unknown = JSON.parse(text.trim() || '{}');
-    if (isRecord(claims)) return claims;
-  } catch {}
-  throw badRequest('Claims must be a JSON object, such as { "companyId": 1 }.');
-}
-
-function UserForm({ user, onDone, onClose }: FormProps): ReactNode {
-  const { admin } = useSession();
-  const [name, setName] = useState(user?.name ?? '');
-  const [password, setPassword] = useState('');
-  const [roles, setRoles] = useState(user?.roles.join(', ') ?? '');
-  const [claims, setClaims] = useState(JSON.stringify(user?.claims ?? {}, null, 2));
-  const { busy, error, run } = useAction();
-  const submit = (): void =>
-    run(async () => {
-      const given = { roles: splitList(roles), claims: parseClaims(claims) };
-      if (!user) await admin.addUser({ name, password, ...given });
-      else {
-        // The store keeps the claims that it is not told about, and drops those that are null.
-        const dropped = Object.fromEntries(Object.keys(user.claims).map((claim) => [claim, null]));
-        await admin.changeUser(name, { ...given, claims: { ...dropped, ...given.claims } });
-        if (password) await admin.setPassword(name, password);
-      }
-      onDone(`Saved ${name}.`);
-    });
-  return (
-    <Dialog
-      title={user ? `Edit ${user.name}` : 'New user'}
-      onClose={onClose}
-      onSubmit={submit}
-      actions={
-        <button type="submit" className="primary" disabled={busy}>
-          Save user
-        </button>
-      }
-    >
-      {!user && (
-        <label className="field">
-          <span>Name</span>
-          <input required autoComplete="off" value={name} onChange={(event) => setName(event.target.value)} />
-        </label>
-      )}
-      <label className="field">
-        <span>Roles</span>
-        <input placeholder="Separated by commas" value={roles} onChange={(event) => setRoles(event.target.value)} />
-      </label>
-      <label className="field">
-        <span>{user ? 'New password' : 'Password'}</span>
-        <input
-          type="password"
-          autoComplete="new-password"
-          minLength={8}
-          required={!user}
-          value={password}
-          onChange={(event) => setPassword(event.target.value)}
-        />
-        {user && <small className="muted">Leave it empty to keep the old one. A new one ends the user's logins.</small>}
-      </label>
-      <div className="field">
-        <span>Claims</span>
-        <JsonEditor label="Claims as JSON" value={claims} onChange={setClaims} />
-      </div>
-      <ErrorNote error={error} />
-    </Dialog>
-  );
-}
-
-function Removal({ user, onDone, onClose }: Required<FormProps>): ReactNode {
-  const { admin } = useSession();
-  const { busy, error, run } = useAction();
-  const submit = (): void => run(() => admin.removeUser(user.name).then(() => onDone(`Removed ${user.name}.`)));
-  return (
-    <Dialog
-      title={`Remove ${user.name}?`}
-      onClose={onClose}
-      onSubmit={submit}
-      actions={
-        <button type="submit" className="danger" disabled={busy}>
-          Remove user
-        </button>
-      }
-    >
-      <p>The user's logins end at once. This cannot be undone.</p>
-      <ErrorNote error={error} />
-    </Dialog>
-  );
-}
-
 export function Users(): ReactNode {
   const { admin, overview } = useSession();
-  const {
-    value: users,
-    error,
-    reload,
-  } = useLoad(async () => (overview.users === 'none' ? [] : admin.users()), [admin]);
+  const loadUsers = async (): Promise<UserInfo[]> => (overview.users === 'none' ? [] : admin.users());
+  const { value: users, error, reload } = useLoad(loadUsers, [admin]);
   const [search, setSearch] = useState('');
   const [open, setOpen] = useState<{ user?: UserInfo; removing?: boolean }>();
   if (overview.users === 'none') {
@@ -148,14 +49,7 @@ export function Users(): ReactNode {
       {users && !found.length && <Empty icon="key" title="No user matches" />}
       <div className="scroll" tabIndex={0} role="group" aria-label="Users" hidden={!found.length}>
         <table className="list">
-          <thead>
-            <tr>
-              <th>Name</th>
-              <th>Roles</th>
-              <th>Claims</th>
-              {manages && <th className="actions">Actions</th>}
-            </tr>
-          </thead>
+          <TableHead titles={['Name', 'Roles', 'Claims']} actions={manages} />
           <tbody>
             {found.slice(0, MOST_SHOWN).map((user) => (
               <tr key={user.id}>

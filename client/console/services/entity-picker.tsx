@@ -2,7 +2,7 @@ import type { ReactNode } from 'react';
 import type { EntityDescription } from '../../../shared/model/description.js';
 import { isTextual } from '../data/cells.js';
 import { isBrowsable, useSession } from '../session.js';
-import { Select } from '../ui/layout.js';
+import { Select } from '../ui/controls.js';
 import { useLoad } from '../ui/use-task.js';
 import { briefOf, textOf } from '../values.js';
 

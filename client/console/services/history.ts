@@ -1,7 +1,7 @@
 import { useSyncExternalStore } from 'react';
 import { recall, remember } from '../storage.js';
 
-export interface PastCall {
+interface PastCall {
   at: number;
   destination: string;
   method: string;

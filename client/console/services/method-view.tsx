@@ -3,10 +3,10 @@ import { badRequest } from '../../../shared/errors.js';
 import type { DestinationInfo, MethodInfo } from '../../../shared/wire/console.js';
 import { href } from '../route.js';
 import { useSession } from '../session.js';
+import { Tabs } from '../ui/controls.js';
 import { copyText } from '../ui/feedback.js';
 import { Icon } from '../ui/icon.js';
 import { JsonEditor } from '../ui/json-editor.js';
-import { Tabs } from '../ui/layout.js';
 import { ErrorNote, messageOf } from '../ui/states.js';
 import { useAction } from '../ui/use-task.js';
 import { Outcome } from './outcome.js';
@@ -34,15 +34,13 @@ function signatureOf({ name, parameters, returns, stream }: MethodInfo): string 
   return `${name}(${list.join(', ')})${stream ? `: stream of ${result}` : returns ? `: ${result}` : ''}`;
 }
 
-export function MethodView({
-  destination,
-  method,
-  recalled,
-}: {
+interface Props {
   destination: DestinationInfo;
   method: MethodInfo;
   recalled?: string;
-}): ReactNode {
+}
+
+export function MethodView({ destination, method, recalled }: Props): ReactNode {
   const session = useSession();
   const [args, setArgs] = useState(() =>
     recalled

@@ -1,9 +1,9 @@
 import { type ReactNode, useState } from 'react';
 import { hasCode } from '../../../shared/errors.js';
-import { Tabs } from '../ui/layout.js';
+import { Tabs } from '../ui/controls.js';
 import { Figures, ResultTable, Statements } from '../ui/result.js';
 import { Empty, ErrorNote, Loading } from '../ui/states.js';
-import { ValueTree } from '../ui/value-tree.js';
+import { ResultTree } from '../ui/value-tree.js';
 import { counted } from '../values.js';
 import type { Invocation } from './use-invocation.js';
 
@@ -25,12 +25,7 @@ export function Outcome({ invocation, why }: { invocation: Invocation | undefine
     if (view === 'SQL' && !running) return <Statements statements={statements} />;
     if (error && !items) return null;
     if (running && (!items || view === 'SQL')) return <Loading label="Waiting for the gateway" />;
-    if (view === 'Table') return <ResultTable value={value} />;
-    return (
-      <div className="tree pad scroll" tabIndex={0}>
-        <ValueTree value={value} />
-      </div>
-    );
+    return view === 'Table' ? <ResultTable value={value} /> : <ResultTree value={value} />;
   };
   const kept = items === undefined ? 0 : (value as unknown[]).length;
   return (

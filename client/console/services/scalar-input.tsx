@@ -1,5 +1,5 @@
 import { type ChangeEvent, type ReactNode, useState } from 'react';
-import { Select } from '../ui/layout.js';
+import { Select } from '../ui/controls.js';
 import { textOf } from '../values.js';
 import type { FieldProps } from './schema-field.js';
 

@@ -1,7 +1,7 @@
 import { type ReactNode, useId, useState } from 'react';
 import { useSession } from '../session.js';
+import { Select } from '../ui/controls.js';
 import { Icon, IconButton } from '../ui/icon.js';
-import { Select } from '../ui/layout.js';
 import { isRecord, textOf } from '../values.js';
 import { schemaOfField } from './arguments.js';
 import { EntityPicker } from './entity-picker.js';

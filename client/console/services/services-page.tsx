@@ -1,8 +1,9 @@
 import { type ReactNode, useState } from 'react';
 import { href, useRoute } from '../route.js';
 import { useSession } from '../session.js';
+import { Search } from '../ui/controls.js';
 import { Icon, IconButton } from '../ui/icon.js';
-import { Search, Split } from '../ui/layout.js';
+import { Split } from '../ui/navigation.js';
 import { Empty } from '../ui/states.js';
 import { formatDuration, matches } from '../values.js';
 import { changeHistory, useHistory } from './history.js';

@@ -1,3 +1,5 @@
+import { isIdentifier } from '../../../shared/codegen/identifiers.js';
+import { propertyName, stringLiteral } from '../../../shared/codegen/source-text.js';
 import type { MethodDescription } from '../../../shared/model/description.js';
 import { boot, gatewayUrl } from '../gateway.js';
 import { isBrowsable, type Session } from '../session.js';
@@ -5,9 +7,8 @@ import { textOf } from '../values.js';
 import { buildArguments, copying, describedEntity, splitEntity } from './arguments.js';
 import type { Builder } from './schema.js';
 
-const isIdentifier = (name: string): boolean => /^[A-Za-z_$][\w$]*$/.test(name) && name !== '__proto__';
-const literal = (text: string): string =>
-  `'${JSON.stringify(text).slice(1, -1).replaceAll('\\"', '"').replaceAll("'", "\\'")}'`;
+/** In an object literal, a plain `__proto__` would set the prototype. */
+const keyOf = (name: string): string => (name === '__proto__' ? `[${stringLiteral(name)}]` : propertyName(name));
 const shellWord = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
 
 /** Neither snippet holds the user's own token: snippets get pasted into chats and tickets. */
@@ -18,28 +19,28 @@ export function asTypeScript(
   args: unknown[],
 ): string {
   const builder: Builder<string> = {
-    plain: (value) => (typeof value === 'string' ? literal(value) : (JSON.stringify(value) ?? 'undefined')),
+    plain: (value) => (typeof value === 'string' ? stringLiteral(value) : (JSON.stringify(value) ?? 'undefined')),
     list: (items) => `[${items.join(', ')}]`,
-    object: (members) =>
-      members.length
-        ? `{ ${members.map(([name, value]) => `${isIdentifier(name) ? name : `[${literal(name)}]`}: ${value}`).join(', ')} }`
-        : '{}',
+    object(members) {
+      const written = members.map(([name, value]) => `${keyOf(name)}: ${value}`);
+      return written.length ? `{ ${written.join(', ')} }` : '{}';
+    },
     special(kind, content) {
       if (kind === 'bytes') return `Uint8Array.from(atob(${content}), (c) => c.charCodeAt(0))`;
       return `${{ bigint: 'BigInt', date: 'new Date', map: 'new Map', set: 'new Set' }[kind]}(${content})`;
     },
     entity(name, values) {
       const { members, key, changes } = splitEntity(builder, describedEntity(entities, name), values);
-      if (!key) return `ctx.create(${literal(name)}, ${builder.object(members)})`;
-      const found = `await ctx.query(${literal(name)}).where(${builder.object(key)}).single()`;
+      if (!key) return `ctx.create(${stringLiteral(name)}, ${builder.object(members)})`;
+      const found = `await ctx.query(${stringLiteral(name)}).where(${builder.object(key)}).single()`;
       return changes.length ? `Object.assign(${found}, ${builder.object(changes)})` : found;
     },
   };
-  const member = isIdentifier(method.name) ? `.${method.name}` : `[${literal(method.name)}]`;
-  const call = `ctx.service(${literal(destination)})${member}(${buildArguments(builder, method, args).join(', ')})`;
+  const member = isIdentifier(method.name) ? `.${method.name}` : `[${stringLiteral(method.name)}]`;
+  const call = `ctx.service(${stringLiteral(destination)})${member}(${buildArguments(builder, method, args).join(', ')})`;
   return [
     "import { connect } from 'tierwire/client';\n",
-    `const client = connect({ url: ${literal(gatewayUrl)}${boot.login === 'token' ? ', token' : ''} });`,
+    `const client = connect({ url: ${stringLiteral(gatewayUrl)}${boot.login === 'token' ? ', token' : ''} });`,
     ...(boot.login === 'password' ? ['await client.login(name, password);'] : []),
     'const ctx = client.context();',
     method.stream ? `for await (const item of ${call}) console.log(item);` : `const result = await ${call};`,

@@ -13,6 +13,13 @@ export interface Column {
   sorted?: 'ascending' | 'descending';
 }
 
+export interface Cell {
+  content: ReactNode;
+  className?: string;
+  title?: string;
+  invalid?: boolean;
+}
+
 /** Row -1 is the header. */
 export type Position = readonly [row: number, column: number];
 
@@ -20,11 +27,7 @@ interface Props {
   label: string;
   columns: Column[];
   count: number;
-  cell(
-    this: void,
-    row: number,
-    column: number,
-  ): { content: ReactNode; className?: string; title?: string; invalid?: boolean };
+  cell(this: void, row: number, column: number): Cell;
   rowClass?(this: void, row: number): string;
   /** The grid scrolls to the top when this changes. */
   resetKey?: unknown;
@@ -58,12 +61,7 @@ interface RowProps extends Pick<Props, 'columns' | 'cell' | 'rowClass' | 'onOpen
 const Row = memo(({ id, at, active, columns, cell, rowClass, onOpen, choose }: RowProps) => {
   const isHead = at < 0;
   const cells = columns.map(({ name, head, width, numeric, sorted }, index) => {
-    const {
-      content,
-      className = '',
-      title,
-      invalid,
-    }: ReturnType<Props['cell']> = isHead ? { content: head } : cell(at, index);
+    const { content, className = '', title, invalid }: Cell = isHead ? { content: head } : cell(at, index);
     const open = (): void => onOpen?.([at, index]);
     return (
       <div
@@ -90,18 +88,8 @@ const Row = memo(({ id, at, active, columns, cell, rowClass, onOpen, choose }: R
 });
 
 /** Renders only the rows in view. The grid itself holds the focus, so that scrolling never loses it. */
-export function Grid({
-  label,
-  columns,
-  count,
-  cell,
-  rowClass,
-  resetKey,
-  rowAt,
-  onActive,
-  onOpen,
-  onKey,
-}: Props): ReactNode {
+export function Grid(props: Props): ReactNode {
+  const { label, columns, count, cell, rowClass, resetKey, rowAt, onActive, onOpen, onKey } = props;
   const scroller = useRef<HTMLDivElement>(null);
   const id = useId();
   const [chosen, setChosen] = useState<Position>([0, 0]);

@@ -2,8 +2,8 @@ import { type ReactNode, useMemo } from 'react';
 import type { TracedStatement } from '../../../shared/wire/envelope.js';
 import type { Measures } from '../trace.js';
 import { counted, formatBytes, formatDuration, isRecord } from '../values.js';
+import { Code } from './code.js';
 import { Grid, Value, widthFor } from './grid.js';
-import { Code } from './layout.js';
 import { Empty } from './states.js';
 
 /** Any value as rows and columns: objects give their members, and anything else one column. */

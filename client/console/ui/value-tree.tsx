@@ -18,8 +18,16 @@ interface Props {
   startsOpen?: boolean;
 }
 
+export function ResultTree({ value }: { value: unknown }): ReactNode {
+  return (
+    <div className="tree pad scroll" tabIndex={0}>
+      <ValueTree value={value} />
+    </div>
+  );
+}
+
 /** Opens a level at a time, and names a cycle instead of following it. */
-export function ValueTree({ name, value, above = [], startsOpen = true }: Props): ReactNode {
+function ValueTree({ name, value, above = [], startsOpen = true }: Props): ReactNode {
   const [open, setOpen] = useState(startsOpen);
   const [shown, setShown] = useState(STEP);
   const key = name !== undefined && <span className="tok-propertyName">{name}: </span>;

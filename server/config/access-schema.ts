@@ -1,11 +1,11 @@
 import type * as z from 'zod';
+import { isPlainObject } from '../../shared/wire/values.js';
 import { addressPattern, route } from './locations.js';
 import {
   BadValue,
   choice,
   flag,
   integer,
-  isMapping,
   list,
   mapping,
   mismatch,
@@ -75,7 +75,7 @@ export function destinationSchema(names: DefinedNames) {
 }
 
 const filter = scalar<Record<string, unknown>>({ type: 'object', minProperties: 1 }, (value) => {
-  if (!isMapping(value)) throw new BadValue(mismatch('a filter, such as { companyId: $user.companyId }', value));
+  if (!isPlainObject(value)) throw new BadValue(mismatch('a filter, such as { companyId: $user.companyId }', value));
   if (Object.keys(value).length === 0) throw new BadValue('is empty and would match every row');
   return value;
 });

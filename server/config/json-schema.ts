@@ -1,10 +1,10 @@
 import * as z from 'zod';
+import { isPlainObject } from '../../shared/wire/values.js';
 import { settingsSchema } from './schema.js';
-import { isMapping } from './values.js';
 
 /** Spells out the shorthands and closed mappings that `values.ts` notes in each schema's metadata. */
 function expand(_key: string, node: unknown): unknown {
-  if (!isMapping(node)) return node;
+  if (!isPlainObject(node)) return node;
   if (node.forbidden === true) return false;
   const { alsoAccepts, description, ...full } = node;
   if (alsoAccepts === undefined) return node;

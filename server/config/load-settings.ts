@@ -1,9 +1,9 @@
 import { readFile } from 'node:fs/promises';
 import { basename, dirname, resolve } from 'node:path';
+import { isPlainObject } from '../../shared/wire/values.js';
 import { StartupError } from '../startup-error.js';
 import { decodeText } from './decode-text.js';
 import { checkSettings, type Settings } from './settings.js';
-import { isMapping } from './values.js';
 import type { Environment } from './variables.js';
 import { YamlReader } from './yaml-reader.js';
 
@@ -41,22 +41,21 @@ export function readSettings(
   if (text.trim() === '') throw new StartupError(`${name}:1: the file is empty. Write {} to take every default.`);
   const reader = new YamlReader(text, name, env);
   const data = reader.data ?? {};
-  let { problems } = reader;
-  const replacements = [
-    ['database', 'url', overrides.database],
-    ['server', 'port', overrides.port],
-  ] as const;
-  for (const [section, key, value] of replacements) {
-    if (value === undefined || !isMapping(data)) continue;
-    const others = data[section] ?? {};
-    if (isMapping(others)) data[section] = { ...others, [key]: value };
-    problems = problems.filter(({ path }) => path[0] !== section || path[1] !== key);
-  }
-  if (overrides.database !== undefined && isMapping(data) && isMapping(data.database)) {
-    // These describe the file's own database, not the one named on the command line.
-    const ofOtherDatabase = ['replicas', 'directUrl', 'pooler'];
-    for (const key of ofOtherDatabase) delete data.database[key];
-    problems = problems.filter(({ path }) => path[0] !== 'database' || !ofOtherDatabase.includes(String(path[1])));
-  }
+  const replaced = isPlainObject(data) ? applyOverrides(data, overrides) : [];
+  const problems = reader.problems.filter(({ path }) => !replaced.includes(path.slice(0, 2).join('.')));
   return checkSettings(data, { baseDir: dirname(resolve(file)), file: resolve(file), locate: reader.locate, problems });
+}
+
+/** Gives the dotted paths of the settings whose values in the file no longer count. */
+function applyOverrides(data: Record<string, unknown>, { database, port }: Overrides): string[] {
+  const replaced: string[] = [];
+  const replace = (section: string, values: Record<string, unknown>): void => {
+    const written = data[section] ?? {};
+    if (isPlainObject(written)) data[section] = { ...written, ...values };
+    replaced.push(...Object.keys(values).map((key) => `${section}.${key}`));
+  };
+  if (port !== undefined) replace('server', { port });
+  // The other three describe the file's own database, not the one named on the command line.
+  if (database !== undefined) replace('database', { url: database, replicas: [], directUrl: undefined, pooler: false });
+  return replaced;
 }

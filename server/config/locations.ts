@@ -50,7 +50,7 @@ export const databaseUrl = scalar<string>({ type: 'string' }, (value) => {
     throw new BadValue('is given but empty; give a PostgreSQL URL or remove the key');
   }
   const url = readText(value, 'a PostgreSQL URL');
-  if (!/^(postgres(ql)?:\/\/|socket:|\/)/i.test(url)) {
+  if (!/^postgres(ql)?:\/\//i.test(url)) {
     throw new BadValue('expected a URL such as postgres://user:password@host:5432/database');
   }
   return url;

@@ -1,7 +1,8 @@
+import { isPlainObject } from '../../shared/wire/values.js';
 import { route } from './locations.js';
 import { defaultChannels } from './schema.js';
 import { dottedPath, type Problem } from './settings-error.js';
-import { asBoolean, isMapping } from './values.js';
+import { asBoolean } from './values.js';
 
 interface Claim {
   path: string;
@@ -22,7 +23,7 @@ function covers(claim: Claim, other: Claim): boolean {
 
 /** Reads unchecked input, so that clashes are reported together with every other problem. */
 export function findPathClashes(input: unknown): Problem[] {
-  const { channels = defaultChannels, odata } = isMapping(input) ? input : {};
+  const { channels = defaultChannels, odata } = isPlainObject(input) ? input : {};
   const claims = [...fixedRoutes];
   const problems: Problem[] = [];
   const claim = (setting: string[], given: unknown, subtree: boolean) => {
@@ -33,10 +34,10 @@ export function findPathClashes(input: unknown): Problem[] {
     if (rival) problems.push({ path: [...setting, 'path'], message: `${path} clashes with ${rival.owner}` });
     claims.push(mine);
   };
-  for (const [name, channel] of Object.entries(isMapping(channels) ? channels : {})) {
-    if (isMapping(channel)) claim(['channels', name], channel.path, false);
+  for (const [name, channel] of Object.entries(isPlainObject(channels) ? channels : {})) {
+    if (isPlainObject(channel)) claim(['channels', name], channel.path, false);
   }
-  if (isMapping(odata)) claim(['odata'], odata.path ?? '/odata', true);
+  if (isPlainObject(odata)) claim(['odata'], odata.path ?? '/odata', true);
   else if (asBoolean(odata)) claim(['odata'], '/odata', true);
   return problems;
 }

@@ -1,4 +1,4 @@
-import { distance } from 'fastest-levenshtein';
+import { nearestName } from '../nearest-name.js';
 import { StartupError } from '../startup-error.js';
 
 export type SettingsPath = ReadonlyArray<string | number>;
@@ -31,14 +31,13 @@ export function dottedPath(path: SettingsPath): string {
   return steps.join('').replace(/^\./, '') || 'settings';
 }
 
+const MOST_LISTED = 15;
+
 function suggest({ given, known }: Choice): string {
   const names = [...known];
-  const wanted = given.slice(0, 100).toLowerCase();
-  const [nearest] = names
-    .map((name) => ({ name, edits: distance(wanted, name.toLowerCase()) }))
-    .sort((a, b) => a.edits - b.edits);
+  const nearest = nearestName(given, names);
   if (!nearest) return '';
-  if (nearest.edits <= Math.max(2, wanted.length / 3) || names.length > 15) return ` Did you mean "${nearest.name}"?`;
+  if (nearest.isNear || names.length > MOST_LISTED) return ` Did you mean "${nearest.name}"?`;
   return ` Expected one of: ${names.join(', ')}.`;
 }
 
@@ -54,8 +53,8 @@ export function withGiven(message: string, given: string): string {
 }
 
 /** An error about one setting, with its place and, given the valid names, the nearest of them. */
-export function settingsError(settings: Located, path: SettingsPath, message: string, options?: Choice): StartupError {
-  return new StartupError(describeProblem(settings, { path, message, choice: options }));
+export function settingsError(settings: Located, path: SettingsPath, message: string, choice?: Choice): StartupError {
+  return new StartupError(describeProblem(settings, { path, message, choice }));
 }
 
 const maxReported = 50;

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import type * as z from 'zod';
+import { isPlainObject } from '../../shared/wire/values.js';
 import { builtInConstraints, type DefinedNames } from './access-schema.js';
 import { findPathClashes } from './path-clashes.js';
 import { defaultChannels, settingsSchema } from './schema.js';
@@ -11,7 +12,6 @@ import {
   type SettingsPath,
   withGiven,
 } from './settings-error.js';
-import { isMapping } from './values.js';
 
 export type { ChannelSettings, ConstraintSettings, DestinationSettings, EntitySettings } from './access-schema.js';
 
@@ -63,8 +63,8 @@ export function checkSettings(input: unknown, { problems: earlier, ...source }: 
 
 /** To the schema, `url: process.env.UNSET` looks like no key at all, which would start the embedded database. */
 function findUnsetUrl(input: unknown): Problem[] {
-  const database = isMapping(input) ? input.database : undefined;
-  if (!isMapping(database) || !('url' in database) || database.url !== undefined) return [];
+  const database = isPlainObject(input) ? input.database : undefined;
+  if (!isPlainObject(database) || !('url' in database) || database.url !== undefined) return [];
   return [{ path: ['database', 'url'], message: 'is given but undefined; give a PostgreSQL URL or remove the key' }];
 }
 
@@ -73,9 +73,9 @@ function isBelow(reported: Set<string>, path: SettingsPath): boolean {
 }
 
 function definedNames(input: unknown): DefinedNames {
-  const { security, channels = defaultChannels } = isMapping(input) ? input : {};
-  const keysOf = (value: unknown) => (isMapping(value) ? Object.keys(value) : []);
-  return { constraints: keysOf(isMapping(security) && security.constraints), channels: keysOf(channels) };
+  const { security, channels = defaultChannels } = isPlainObject(input) ? input : {};
+  const keysOf = (value: unknown) => (isPlainObject(value) ? Object.keys(value) : []);
+  return { constraints: keysOf(isPlainObject(security) && security.constraints), channels: keysOf(channels) };
 }
 
 function toProblem(issue: z.core.$ZodIssue): Problem {

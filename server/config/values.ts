@@ -11,13 +11,7 @@ export class BadValue extends Error {
 }
 
 type JsonSchema = Record<string, unknown>;
-export type OneOrMany<T> = T | readonly T[];
-
-export function isMapping(value: unknown): value is Record<string, unknown> {
-  if (typeof value !== 'object' || value === null) return false;
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === null || prototype === Object.prototype;
-}
+type OneOrMany<T> = T | readonly T[];
 
 function kindOf(value: unknown): string {
   if (value === null || value === undefined) return 'nothing';

@@ -1,13 +1,10 @@
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
-import { promisify } from 'node:util';
-import { gzip } from 'node:zlib';
 
-export interface Asset {
+interface Asset {
   type: string;
   etag: string;
-  plain: Buffer;
-  gzipped: Buffer;
+  bytes: Buffer;
 }
 
 const types = new Map([
@@ -23,9 +20,9 @@ const loaded = new Map<string, Asset>();
 export async function readAsset(name: string): Promise<Asset | undefined> {
   const type = types.get(name);
   if (!type || loaded.has(name)) return loaded.get(name);
-  const plain = await readFile(new URL(name, folder)).catch(() => undefined);
-  if (!plain) return undefined;
-  const etag = `W/"${createHash('sha256').update(plain).digest('base64url')}"`;
-  loaded.set(name, { type, etag, plain, gzipped: await promisify(gzip)(plain) });
+  const bytes = await readFile(new URL(name, folder)).catch(() => undefined);
+  if (!bytes) return undefined;
+  const etag = `W/"${createHash('sha256').update(bytes).digest('base64url')}"`;
+  loaded.set(name, { type, etag, bytes });
   return loaded.get(name);
 }

@@ -61,16 +61,15 @@ function entityGroup({ policy }: Rules, type: EntityType): SlotGroup {
   const fields: string[] = [];
   for (const { name } of members) {
     const rule = rules.members.get(name);
-    if (!rule) fields.push(name);
-    for (const use of rule ? (['read', 'write'] as const) : [])
-      slots.push(
-        slotOf(
-          `${use} ${name}`,
-          [...section, 'fields', name, use],
-          rule?.[use],
-          rule?.read && use === 'write' ? 'as read' : 'no field rule',
-        ),
-      );
+    const path = [...section, 'fields', name];
+    if (!rule) {
+      fields.push(name);
+      continue;
+    }
+    slots.push(
+      slotOf(`read ${name}`, [...path, 'read'], rule.read, 'no field rule'),
+      slotOf(`write ${name}`, [...path, 'write'], rule.write, rule.read ? 'as read' : 'no field rule'),
+    );
   }
   const notes = [
     ...(rules.direct ? [] : ['only through services']),

@@ -102,11 +102,9 @@ export function addPage(app: FastifyInstance, runtime: Runtime): void {
       if (name === '') return reply.redirect('../console');
       const asset = await readAsset(name);
       if (!asset) return reply.callNotFound();
-      void reply.headers({ 'cache-control': 'private, no-cache', etag: asset.etag, vary: 'accept-encoding' });
+      void reply.headers({ 'cache-control': 'private, no-cache', etag: asset.etag });
       if (headers['if-none-match'] === asset.etag) return reply.code(304).send();
-      const zipped = /\bgzip\b(?!;\s*q=0(\.0*)?(,|$))/.test(String(headers['accept-encoding']));
-      if (zipped) void reply.header('content-encoding', 'gzip');
-      return reply.type(asset.type).send(zipped ? asset.gzipped : asset.plain);
+      return reply.type(asset.type).send(asset.bytes);
     }),
   );
 }

@@ -2,20 +2,25 @@ import { isDeepStrictEqual } from 'node:util';
 import { parseDocument } from 'yaml';
 import { badRequest } from '../../shared/errors.js';
 import type { ConstraintRule, Preview, RuleEdit } from '../../shared/wire/console.js';
-import { isMapping } from '../config/values.js';
+import { isPlainObject } from '../../shared/wire/values.js';
+import { asBoolean } from '../config/values.js';
+import { isMasked, VariableMask } from '../config/variables.js';
 import { redactedDiff } from './redacted-diff.js';
 import { type Leaf, YamlText } from './yaml-text.js';
 
 /** The only places, apart from the constraints themselves, that the console may write. `?` is any name. */
 const assignable = [
-  ...['console.constraint', 'metrics.constraint', 'channels.?.constraint'],
-  ...['destinations.?.constraint', 'destinations.?.methods.?', 'entities.?.fields.?.read', 'entities.?.fields.?.write'],
+  'console.constraint',
+  'metrics.constraint',
+  'channels.?.constraint',
+  'destinations.?.constraint',
+  'destinations.?.methods.?',
+  'entities.?.fields.?.read',
+  'entities.?.fields.?.write',
   ...['read', 'write', 'insert', 'update', 'delete'].map((right) => `entities.?.${right}`),
 ].map((pattern) => pattern.split('.'));
 
 const lists = ['roles', 'allow', 'deny'] as const;
-const expression = /\$\{(?:[^{}\n]|\{[^{}\n]*\})*\}/g;
-const marker = /\uFDD0(\d+)\uFDD1/g;
 
 function dataOf(text: string): unknown {
   const document = parseDocument(text, { merge: true, schema: 'failsafe', logLevel: 'silent' });
@@ -25,7 +30,7 @@ function dataOf(text: string): unknown {
 }
 
 const valueAt = (data: unknown, path: string[]): unknown =>
-  path.reduce((value, step) => (isMapping(value) && Object.hasOwn(value, step) ? value[step] : undefined), data);
+  path.reduce((value, step) => (isPlainObject(value) && Object.hasOwn(value, step) ? value[step] : undefined), data);
 
 const itemsOf = (value: unknown): string[] => [...new Set([value ?? []].flat().filter(Boolean).map(String))];
 const sameItems = (a: unknown, b: unknown): boolean => isDeepStrictEqual(itemsOf(a).sort(), itemsOf(b).sort());
@@ -33,7 +38,7 @@ const sameItems = (a: unknown, b: unknown): boolean => isDeepStrictEqual(itemsOf
 /** Every setting but those at `skipped`. */
 function leavesOf(data: unknown, skipped: string[], path: string[] = []): unknown[] {
   if (isDeepStrictEqual(path, skipped) || data === '' || data === null) return [];
-  if (!isMapping(data)) return [[path, data]];
+  if (!isPlainObject(data)) return [[path, data]];
   return Object.keys(data)
     .sort()
     .flatMap((key) => leavesOf(data[key], skipped, [...path, key]));
@@ -41,32 +46,36 @@ function leavesOf(data: unknown, skipped: string[], path: string[] = []): unknow
 
 /** The settings file with edits laid over it. Variables are never filled in, so no value of one passes through. */
 export class RulesDraft {
-  private readonly expressions: string[] = [];
+  private readonly variables = new VariableMask();
   private readonly original: string;
   private readonly yaml: YamlText;
 
   constructor(text: string) {
-    // YAML would take the braces of `{ port: ${PORT} }` for its own.
-    this.original = text.replace(expression, (found) => `\uFDD0${this.expressions.push(found) - 1}\uFDD1`);
+    this.original = this.variables.mask(text);
     this.yaml = new YamlText(this.original);
   }
 
   get text(): string {
-    return this.unmask(this.yaml.text);
+    return this.variables.unmask(this.yaml.text);
   }
 
   diff(): Preview['diff'] {
-    return redactedDiff(this.original, this.yaml.text).map((line) => ({ ...line, text: this.unmask(line.text) }));
+    return redactedDiff(this.original, this.yaml.text).map((line) => ({
+      ...line,
+      text: this.variables.unmask(line.text),
+    }));
   }
 
   constraints(): Record<string, ConstraintRule> {
     const section = valueAt(dataOf(this.yaml.text), ['security', 'constraints']);
+    const writtenList = (rule: unknown, key: string): string[] =>
+      itemsOf(valueAt(rule, [key])).map((item) => this.variables.unmask(item));
     const written = (rule: unknown): ConstraintRule => ({
-      ...Object.fromEntries(lists.map((key) => [key, itemsOf(valueAt(rule, [key])).map((item) => this.unmask(item))])),
-      secure: /^(true|yes|on|1)$/i.test(String(valueAt(rule, ['secure']))),
+      ...Object.fromEntries(lists.map((key) => [key, writtenList(rule, key)])),
+      secure: asBoolean(valueAt(rule, ['secure'])) ?? false,
     });
     return Object.fromEntries(
-      Object.entries(isMapping(section) ? section : {}).map(([name, rule]) => [name, written(rule)]),
+      Object.entries(isPlainObject(section) ? section : {}).map(([name, rule]) => [name, written(rule)]),
     );
   }
 
@@ -82,21 +91,22 @@ export class RulesDraft {
   private define(name: string, rule: ConstraintRule | null): void {
     const path = ['security', 'constraints', name];
     if (!rule) return this.write(path, undefined);
-    const [filled, empty] = [true, false].map((wanted) => lists.filter((key) => !!rule[key]?.length === wanted));
-    if (!filled?.length && !rule.secure)
+    const filled = lists.filter((key) => rule[key]?.length);
+    const empty = lists.filter((key) => !rule[key]?.length);
+    if (!filled.length && !rule.secure)
       throw badRequest(`The constraint "${name}" is empty and would admit everyone. Give it roles, addresses or TLS.`);
     const wasSecure = this.constraints()[name]?.secure ?? false;
     // Removals come last, or the constraint would go with its last key.
-    for (const key of filled ?? []) this.write([...path, key], rule[key]);
+    for (const key of filled) this.write([...path, key], rule[key]);
     if (rule.secure !== undefined && rule.secure !== wasSecure)
       this.write([...path, 'secure'], rule.secure || undefined);
-    for (const key of empty ?? []) this.write([...path, key], undefined);
+    for (const key of empty) this.write([...path, key], undefined);
   }
 
   private write(path: string[], given: Leaf | undefined): void {
     const before = dataOf(this.yaml.text);
     const present = itemsOf(valueAt(before, path));
-    const keep = (item: string): string => present.find((old) => this.unmask(old) === item) ?? literal(item);
+    const keep = (item: string): string => present.find((old) => this.variables.unmask(old) === item) ?? literal(item);
     const value = Array.isArray(given) ? given.map(keep) : typeof given === 'string' ? keep(given) : given;
     if (sameItems(present, value)) return;
     path.forEach(literal);
@@ -106,15 +116,11 @@ export class RulesDraft {
     if (!sameItems(valueAt(after, path), value) || !isDeepStrictEqual(leavesOf(before, path), leavesOf(after, path)))
       throw badRequest(`${path.join('.')} shares a YAML anchor with other settings. Edit the file itself.`);
   }
-
-  private unmask(text: string): string {
-    return text.replace(marker, (found, index: string) => this.expressions[Number(index)] ?? found);
-  }
 }
 
 /** A new `${DATABASE_URL}` among the roles would show its value to the console's user. */
 function literal(text: string): string {
-  if (text.includes('${') || /[\p{Cc}\p{Cs}\u2028\u2029\uFDD0\uFDD1]/u.test(text))
+  if (text.includes('${') || isMasked(text) || /[\p{Cc}\p{Cs}\u2028\u2029]/u.test(text))
     throw badRequest(
       'A name or value cannot hold control characters, and variables can be added only in the file itself.',
     );

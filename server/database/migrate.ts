@@ -2,16 +2,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Knex } from 'knex';
 import pg from 'pg';
 import { StartupError } from '../startup-error.js';
-import { checkDatabaseUrl, explainConnectionFailure } from './connection-failure.js';
 import { type MigrationPlan, planAppMigrations, planGatewayMigrations } from './migration-plan.js';
+import { CONNECT_TIMEOUT_MS, openConnection } from './open-connection.js';
 
 const OLDEST_MAJOR_VERSION = 15;
-const CONNECT_TIMEOUT_MS = 10_000;
 const LOCK_POLL_MS = 100;
 /** The bytes of "tierwire" as a bigint. */
 const LOCK_KEY = '8388347323258335845';
 
-export interface MigrateOptions {
+interface MigrateOptions {
   url: string;
   /** The absolute path of a folder of knex migrations. For TypeScript files, the caller registers a loader. */
   appMigrations?: string;
@@ -20,7 +19,7 @@ export interface MigrateOptions {
 
 /** Applies the gateway's pending migrations and then the app's. Any number of nodes may call it at once. */
 export async function migrateDatabase({ url, appMigrations, log }: MigrateOptions): Promise<void> {
-  const client = await connect(url);
+  const client = await openConnection(url);
   const findWork = async (): Promise<MigrationPlan[]> => {
     const plans = [await planGatewayMigrations(client)];
     if (appMigrations !== undefined) plans.push(await planAppMigrations(client, appMigrations));
@@ -35,22 +34,6 @@ export async function migrateDatabase({ url, appMigrations, log }: MigrateOption
     for (const plan of plans) await apply(plan, url, log);
   } finally {
     await client.end();
-  }
-}
-
-async function connect(url: string): Promise<pg.Client> {
-  checkDatabaseUrl(url);
-  try {
-    const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: CONNECT_TIMEOUT_MS });
-    // A lost connection fails the next query; unheard, the event would end the process.
-    client.on('error', () => {});
-    await client.connect().catch(async (error: unknown) => {
-      await client.end();
-      throw error;
-    });
-    return client;
-  } catch (error) {
-    throw explainConnectionFailure(error, url);
   }
 }
 

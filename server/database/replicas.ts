@@ -50,7 +50,7 @@ class Gauge {
   }
 }
 
-export type ReplicaState = 'ready' | 'lagging' | 'unreachable' | 'not a replica of this database';
+type ReplicaState = 'ready' | 'lagging' | 'unreachable' | 'not a replica of this database';
 
 export class Replica {
   state: ReplicaState | undefined;
@@ -102,7 +102,8 @@ export class Replicas {
     // Not the insert position: an idle primary may keep its last records from the replicas for many seconds.
     const report = await this.primary.ask(`pg_current_wal_flush_lsn() as lsn, ${IDENTITY}`);
     this.identity = report?.identity ?? this.identity;
-    if (report?.lsn && this.recent.push(positionOf(report.lsn)) > MOST_POLLS_BEHIND) this.recent.shift();
+    if (report?.lsn) this.recent.push(positionOf(report.lsn));
+    if (this.recent.length > MOST_POLLS_BEHIND) this.recent.shift();
     await Promise.all(this.all.map((replica) => this.examine(replica)));
     if (!this.ended) this.timer = setTimeout(() => void this.watch(), POLL_MS).unref();
   }

@@ -87,10 +87,8 @@ export class Edition {
     for (const [type, table] of former.read.rows.tables) {
       const key = table.placed(type.key);
       const present = new Set(this.read.rows.tables.get(type)?.rows.map((row) => keyOf(key, row)));
-      const keys = keysOf(
-        key,
-        table.rows.filter((row) => !present.has(keyOf(key, row))),
-      );
+      const departed = table.rows.filter((row) => !present.has(keyOf(key, row)));
+      const keys = keysOf(key, departed);
       if (!keys.length) continue;
       const [remaining] = (await ask({ entity: type.name, keys })).rows.toWire();
       if (remaining) departures.push({ type: type.name, keys, remaining });

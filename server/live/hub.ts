@@ -1,26 +1,24 @@
 import { TierwireError } from '../../shared/errors.js';
 import type { QueryTree } from '../../shared/query/tree.js';
 import { type Read, Reader } from '../data/query/reader.js';
-import { columnOf } from '../data/tables.js';
 import { Session } from '../database/session.js';
 import type { Runtime } from '../gateway/runtime.js';
 import { Slots } from '../slots.js';
-import { carried } from './conditions.js';
 import { Edition } from './edition.js';
 import { FeedListener } from './feed/listener.js';
 import type { Ripples } from './feed/ripples.js';
-import { hasTokens, placeOf, type TableChange, tokenOf } from './feed/table-change.js';
-import type { Dependency } from './footprint.js';
+import type { TableChange } from './feed/table-change.js';
 import type { Question } from './question.js';
 import { SharedQuery } from './shared-query.js';
-import { touches, type Watch, WatchIndex } from './watch-index.js';
+import { touches, WatchIndex } from './watch-index.js';
+import { watchesOf } from './watches.js';
 
 /** How often to read a query that no write announces: one that asks for the time, or any without a feed. */
 const CLOCK_MS = 5000;
 
 /** A node's live queries. It reads each again when the feed tells of a write that can affect it. */
 export class Hub {
-  reads = 0;
+  private reads = 0;
   private readonly queries = new Map<string, SharedQuery>();
   private readonly index = new WatchIndex<SharedQuery>();
   /** For each read under way, the changes that have come since it began. */
@@ -99,10 +97,7 @@ export class Hub {
     this.reads++;
     try {
       const read = await this.reader(question).query(question.tree);
-      const watches = question.footprint
-        .dependencies(read.rows)
-        .flatMap((dependency) => [dependency, ...this.definitionsOf(dependency)])
-        .map((dependency) => this.watchOf(dependency));
+      const watches = watchesOf(question.footprint.dependencies(read.rows), this.runtime.data.tables, this.ripples);
       if (subscribers.size) {
         this.index.set(query, watches);
         for (const table of new Set(watches.map((watch) => watch.table))) this.feed?.want(this.sourcesOf(table));
@@ -125,26 +120,6 @@ export class Hub {
 
   private tick(): void {
     for (const query of this.queries.values()) if (!this.feed || query.question.footprint.timed) query.refresh();
-  }
-
-  /** Custom fields come and go with their definitions, although no row of the entity is written. */
-  private definitionsOf({ type, conditions }: Dependency): Dependency[] {
-    return this.runtime.data.tables.of(type).columns.flatMap(({ custom }) => {
-      if (!custom) return [];
-      const { definitionType, owner } = custom;
-      return { type: definitionType, conditions: owner ? carried(conditions, [owner[0]], [owner[1]]) : new Map() };
-    });
-  }
-
-  private watchOf({ type, conditions }: Dependency): Watch {
-    const table = this.runtime.data.tables.of(type);
-    const place = placeOf(table);
-    const byColumn = [...conditions].flatMap(([field, wires]) => {
-      const column = columnOf(table, field);
-      if (!hasTokens(column) || this.ripples.isLoose(place, column.name)) return [];
-      return [[column.name, new Set(Array.from(new Set(wires), (wire) => tokenOf(column, wire)))] as const];
-    });
-    return { table: place, conditions: new Map(byColumn) };
   }
 
   private sourcesOf(table: string): Set<string> {

@@ -33,9 +33,13 @@ export class SharedQuery {
   private async work(): Promise<void> {
     this.busy = true;
     while (this.answered < this.tickets && this.subscribers.size && !this.failure) {
-      let [ticket, started] = [0, performance.now()];
+      let ticket = 0;
+      let started = performance.now();
       try {
-        const edition = await this.read(this, () => ([ticket, started] = [this.tickets, performance.now()]));
+        const edition = await this.read(this, () => {
+          ticket = this.tickets;
+          started = performance.now();
+        });
         if (!this.edition?.equals(edition)) this.edition = edition;
         this.answered = ticket;
       } catch (error) {

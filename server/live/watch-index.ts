@@ -37,10 +37,8 @@ export class WatchIndex<Owner> {
   set(owner: Owner, watches: readonly Watch[]): void {
     this.delete(owner);
     const possible = watches.filter(({ conditions }) => [...conditions.values()].every(({ size }) => size));
-    this.owners.set(
-      owner,
-      possible.map((watch) => this.file(owner, watch)),
-    );
+    const filed = possible.map((watch) => this.file(owner, watch));
+    this.owners.set(owner, filed);
   }
 
   delete(owner: Owner): void {

@@ -77,7 +77,10 @@ export function Transactional(): MethodDecorator {
   return noting({ transactional: true });
 }
 
-/** Documents a method for `describe()`, the console, OpenAPI and generated clients. The result is not checked against `returns`. */
+/**
+ * Documents a method for `describe()`, the console, OpenAPI and generated clients.
+ * The result is not checked against `returns`.
+ */
 export function Describe(about: { description?: string; returns?: ValueSchema }): MethodDecorator {
   return noting(about);
 }

@@ -1,6 +1,6 @@
 // The `destinations` section, checked against the services that the modules export.
 import type { DestinationSettings, Settings } from '../config/settings.js';
-import { settingsError } from '../config/settings-error.js';
+import { type Choice, type SettingsPath, settingsError, withGiven } from '../config/settings-error.js';
 import type { Assigned } from '../security/entity-rules.js';
 import type { RemoteMethod, ServiceDefinition } from './decorators.js';
 
@@ -36,65 +36,60 @@ export function resolveDestinations(
   settings: Settings,
   services: readonly ServiceDefinition[],
 ): Map<string, Destination> {
-  const declared = Object.entries(settings.destinations);
   const destinations = new Map<string, Destination>();
-  for (const [key, section] of declared) {
-    const { source } = section;
+  for (const [key, section] of Object.entries(settings.destinations)) {
+    const { source, scope, channels, timeout } = section;
     const path = ['destinations', key];
-    const matching = services.filter(({ name }) => matches(source, name));
-    if (!matching.length && source !== '*') {
-      throw settingsError(settings, [...path, 'source'], 'no module exports the service', {
-        given: source,
-        known: services.map(({ name }) => name),
-      });
-    }
-    checkMethodNames(settings, key, section, matching);
-    for (const service of matching) {
-      const outdone = declared.some(
-        ([, other]) => matches(other.source, service.name) && exactness(other.source) > exactness(source),
-      );
-      if (outdone) continue;
+    const constraint = { constraint: section.constraint, path: [...path, 'constraint'] };
+    for (const service of servicesOf(settings, key, section, services)) {
       const name = isPattern(source) ? service.name : key;
       if (name.startsWith('$')) throw settingsError(settings, path, 'names that start with $ are kept for the gateway');
-      if (destinations.has(name))
-        throw settingsError(
-          settings,
-          path,
-          `another destination also exposes "${name}"; name the service exactly in one of them`,
-        );
-      const { scope, channels, constraint, timeout } = section;
+      if (destinations.has(name)) {
+        const message = `another destination also exposes "${name}"; name the service exactly in one of them`;
+        throw settingsError(settings, path, message);
+      }
       const methods = exposedMethods(service, key, section);
-      destinations.set(name, {
-        name,
-        service,
-        scope,
-        channels,
-        timeout,
-        methods,
-        constraint: { constraint, path: [...path, 'constraint'] },
-      });
+      destinations.set(name, { name, service, scope, channels, timeout, constraint, methods });
     }
   }
   return destinations;
 }
 
-function checkMethodNames(
+/** The services that a destination matches and no other names more exactly. */
+function servicesOf(
   settings: Settings,
   key: string,
   section: DestinationSettings,
-  services: ServiceDefinition[],
-): void {
-  const known = new Set(services.flatMap(({ methods }) => [...methods.keys()]));
-  const mentions = [
+  services: readonly ServiceDefinition[],
+): ServiceDefinition[] {
+  const { source } = section;
+  const refusal = (path: SettingsPath, message: string, choice?: Choice): Error =>
+    settingsError(settings, ['destinations', key, ...path], message, choice);
+  const matching = services.filter(({ name }) => matches(source, name));
+  if (!matching.length && source !== '*') {
+    const known = services.map(({ name }) => name);
+    throw refusal(['source'], withGiven('no module exports the service', source), { given: source, known });
+  }
+  const rivals = Object.values(settings.destinations).filter((other) => exactness(other.source) > exactness(source));
+  const own = matching.filter(({ name }) => !rivals.some((other) => matches(other.source, name)));
+  const known = new Set(own.flatMap(({ methods }) => [...methods.keys()]));
+  for (const { name, path } of methodsNamedIn(section)) {
+    if (known.has(name)) continue;
+    const owner = matching.find(({ methods }) => methods.has(name));
+    // It would seem to guard the method, and guard nothing.
+    if (owner) throw refusal(path, `has no effect, since another destination exposes ${owner.name}; move it there`);
+    throw refusal(path, 'unknown remote method', { given: name, known });
+  }
+  return own;
+}
+
+function methodsNamedIn(section: DestinationSettings): Array<{ name: string; path: SettingsPath }> {
+  return [
     ...Object.keys(section.methods).map((name) => ({ name, path: ['methods', name] })),
     ...(['includeMethods', 'excludeMethods'] as const).flatMap(
       (list) => section[list]?.map((name, at) => ({ name, path: [list, at] })) ?? [],
     ),
   ];
-  for (const { name, path } of mentions) {
-    if (!known.has(name))
-      throw settingsError(settings, ['destinations', key, ...path], 'unknown remote method', { given: name, known });
-  }
 }
 
 function exposedMethods(

@@ -30,6 +30,14 @@ export async function enableTypeScript({ modules, database, security }: Settings
   await registered;
 }
 
+const membersOf = (value: unknown): unknown[] => (typeof value === 'object' && value ? Object.values(value) : []);
+
+/** A CommonJS module's exports arrive under `default`. */
+const exportsOf = (module: unknown): unknown[] => [
+  ...membersOf(module),
+  ...membersOf((module as { default?: unknown } | null | undefined)?.default),
+];
+
 /** `given` holds what was passed in code: classes, hooks, lists of them, or whole modules. */
 export async function loadApplication(settings: Settings, given: readonly unknown[] = []): Promise<Application> {
   await enableTypeScript(settings);
@@ -46,14 +54,7 @@ export async function loadApplication(settings: Settings, given: readonly unknow
     else return Array.isArray(value) && value.map(take).includes(true);
     return true;
   };
-  // A CommonJS module's exports arrive under `default`.
-  const takeExports = (module: unknown, nested = false): boolean =>
-    take(module) ||
-    (typeof module === 'object' &&
-      module !== null &&
-      Object.entries(module)
-        .map(([name, value]) => take(value) || (!nested && name === 'default' && takeExports(value, true)))
-        .includes(true));
+  const takeExports = (module: unknown): boolean => take(module) || take(exportsOf(module));
 
   for (const [at, file] of settings.modules.entries()) {
     if (!existsSync(file)) throw settingsError(settings, ['modules', at], `there is no file ${file}`);
@@ -66,8 +67,9 @@ export async function loadApplication(settings: Settings, given: readonly unknow
   }
   const names = new Set<string>();
   for (const { name, methods } of services) {
-    if (names.size === names.add(name).size)
+    if (names.has(name))
       throw new StartupError(`Two services are named ${name}. Give one another name in @RemotingService.`);
+    names.add(name);
     for (const { schemas, returns } of methods.values())
       for (const schema of [...schemas, returns]) take(entityClassOf(schema));
   }
@@ -80,13 +82,13 @@ async function importModule(file: string): Promise<unknown> {
     return await import(pathToFileURL(file).href);
   } catch (cause) {
     if (cause instanceof StartupError) throw cause;
-    const told =
-      cause instanceof Error
-        ? (cause.stack ?? cause.message)
-            .split('\n')
-            .filter((line) => !/node:internal|node_modules/.test(line))
-            .join('\n')
-        : String(cause);
-    throw new StartupError(`The module ${file} cannot be loaded: ${told}`, { cause });
+    throw new StartupError(`The module ${file} cannot be loaded: ${ownStackOf(cause)}`, { cause });
   }
+}
+
+/** Without the frames of Node and of packages. */
+function ownStackOf(error: unknown): string {
+  if (!(error instanceof Error)) return String(error);
+  const [message, ...frames] = (error.stack ?? error.message).split('\n');
+  return [message, ...frames.filter((line) => !/^\s+at .*(node:internal|node_modules)/.test(line))].join('\n');
 }

@@ -35,6 +35,7 @@ await t.test('what could open access or lose data stops start-up', async (t) => 
     ['database: { url: }', /given but empty/],
     ['database: { url: "" }', /given but empty/],
     ['database: { url: ${EMPTY} }', /given but empty/],
+    ['database: { replicas: /run/postgresql }', /a URL such as/],
     ['database: { url: ${UNSET} }', /UNSET is not set/],
     ['database: { url: "${UNSET" }', /not closed/],
     ['security: { constraints: { public: { roles: a } } }', /built in/],

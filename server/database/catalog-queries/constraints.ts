@@ -1,5 +1,5 @@
 import type { CatalogForeignKey, CatalogTable, CatalogUnique } from '../catalog.js';
-import { givenOids } from './session.js';
+import { columnNames, givenOids } from './session.js';
 
 interface Enforced {
   oid: string;
@@ -13,11 +13,6 @@ export interface UniqueRow extends Enforced, Omit<CatalogUnique, 'names'> {}
 
 export interface ConstraintRow extends Enforced, Omit<CatalogForeignKey, 'names' | 'target'> {
   target?: CatalogForeignKey['target'];
-}
-
-function columnNames(relation: string, numbers: string): string {
-  return `array(select attname from unnest(${numbers}) with ordinality part(number, place)
-    join pg_attribute on attrelid = ${relation} and attnum = number order by place)`;
 }
 
 // pg_depend cannot tell a column that an expression reads from an INCLUDE column; the expression tree can.

@@ -41,3 +41,9 @@ export function isApplicationObject(catalog: string, oid: string): string {
     and ${oid} not in (select objid from pg_depend where deptype = 'e' and classid = '${catalog}'::regclass)
     and n.oid not in (select objid from pg_depend where deptype = 'e' and classid = 'pg_namespace'::regclass))`;
 }
+
+/** SQL for the names of a relation's columns, given an array of their numbers. */
+export function columnNames(relation: string, numbers: string): string {
+  return `array(select attname::text from unnest(${numbers}) with ordinality part(number, place)
+    join pg_attribute on attrelid = ${relation} and attnum = number order by place)`;
+}

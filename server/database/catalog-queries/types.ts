@@ -28,7 +28,7 @@ export interface ResolvedType {
   checks: string[];
 }
 
-export type TypeResolver = (oid: string, modifier?: number) => ResolvedType;
+type TypeResolver = (oid: string, modifier?: number) => ResolvedType;
 
 // A type of the user's that is named like a built-in one is qualified, lest its values be parsed as that one's.
 const typesSql = `

@@ -1,6 +1,6 @@
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { hasCode, readIfPresent, type StateFolder, writePrivateFile } from './state-folder.js';
+import { hasErrno, readIfPresent, type StateFolder, writePrivateFile } from './state-folder.js';
 
 /*
  * Node has no file locks, and removing a stale lock file races with whoever replaces it. So supervisors make numbered
@@ -26,7 +26,7 @@ export function tryToClaim(state: StateFolder, number: number, { pid, port, toke
   try {
     writePrivateFile(join(state.claims, String(number)), `${pid} ${port} ${token}\n`, { exclusive: true });
   } catch (error) {
-    if (hasCode(error, 'EEXIST')) return false;
+    if (hasErrno(error, 'EEXIST')) return false;
     throw error;
   }
   const numbers = claimNumbers(state);

@@ -45,12 +45,12 @@ export function readIfPresent(file: string): string | undefined {
   try {
     return fs.readFileSync(file, 'utf8');
   } catch (error) {
-    if (hasCode(error, 'ENOENT')) return undefined;
+    if (hasErrno(error, 'ENOENT')) return undefined;
     throw error;
   }
 }
 
-export function hasCode(error: unknown, code: string): boolean {
+export function hasErrno(error: unknown, code: string): boolean {
   return error instanceof Error && 'code' in error && error.code === code;
 }
 
@@ -58,7 +58,7 @@ function makeFolder(folder: string, mode: number): void {
   try {
     fs.mkdirSync(folder, { mode });
   } catch (error) {
-    if (hasCode(error, 'EEXIST')) return;
+    if (hasErrno(error, 'EEXIST')) return;
     throw error;
   }
   inheritOwner(folder);

@@ -161,12 +161,6 @@ function warning(message: string): Finding {
   return { severity: 'warning', message };
 }
 
-export const describeDifference = ({
-  entity,
-  field,
-  message,
-}: {
-  entity: string;
-  field?: string;
-  message: string;
-}): string => `${entity}${field ? `.${field}` : ''}: ${message}`;
+export function describeDifference({ entity, field, message }: Difference): string {
+  return `${entity}${field ? `.${field}` : ''}: ${message}`;
+}

@@ -5,8 +5,6 @@ import { linksOf, sidesOf } from './links.js';
 import { type MappedTable, makeExact, mapTables, nameOfTable } from './map-tables.js';
 import { type Neighbours, relationsOf } from './relations.js';
 
-export { pluralOf } from '../../../shared/model/plural.js';
-
 export interface Introspection {
   entities: EntitySpec[];
   /** One for each thing that was skipped or made read-only, naming it. */

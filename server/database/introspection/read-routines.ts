@@ -20,7 +20,7 @@ export interface RoutineParameter extends RoutineValue {
   optional: boolean;
 }
 
-export type RoutineResult =
+type RoutineResult =
   | { kind: 'void' }
   | { kind: 'scalar'; value: RoutineValue }
   | { kind: 'row'; columns: RoutineValue[]; table?: { schema: string; name: string } };
@@ -79,10 +79,8 @@ export function readRoutines(
   return inCatalogSession(db, async () => {
     const rows = await selectJson<RoutineRow>(db, routinesSql, schemas);
     const typed = rows.flatMap((row) => [row.returns, ...(row.parameters ?? []), ...(row.composite?.columns ?? [])]);
-    const resolve = await readTypes(
-      db,
-      typed.map((value) => value.oid),
-    );
+    const oids = typed.map((value) => value.oid);
+    const resolve = await readTypes(db, oids);
     const valueOf = ({ name = '', oid }: { name?: string; oid: string }): RoutineValue => {
       const { type, enumValues } = resolve(oid);
       return { name, type, values: enumValues };

@@ -1,4 +1,4 @@
-import { distance } from 'fastest-levenshtein';
+import { nearestName } from '../../nearest-name.js';
 import type { CatalogTable, CatalogUnique } from '../catalog.js';
 
 /** A table's name as SQL would spell it, which also makes it a key for maps. */
@@ -30,11 +30,6 @@ export function isSameSet(a: readonly string[], b: readonly string[]): boolean {
 
 /** The end of a message about a name that does not exist: the nearest one that does, if any is near. */
 export function nearestHint(wanted: string, known: readonly string[], show = quoted): string {
-  let nearest: string | undefined;
-  let least = Math.max(2, wanted.length / 3) + 1;
-  for (const name of known) {
-    const edits = distance(wanted.toLowerCase(), name.toLowerCase());
-    if (edits < least) [nearest, least] = [name, edits];
-  }
-  return nearest === undefined ? '' : ` Did you mean ${show(nearest)}?`;
+  const nearest = nearestName(wanted, known);
+  return nearest?.isNear ? ` Did you mean ${show(nearest.name)}?` : '';
 }

@@ -1,4 +1,5 @@
 // How a write reaches rows that it never names: through foreign key actions, views, partitions and inheritance.
+import { columnNames } from '../../database/catalog-queries/session.js';
 import type { Queryable } from '../../database/queryable.js';
 import { type TableChange, tokensIn } from './table-change.js';
 
@@ -16,16 +17,12 @@ interface Edge {
 const place = (oid: string): string =>
   `(select nspname || '.' || relname from pg_class c join pg_namespace n on n.oid = relnamespace where c.oid = ${oid})`;
 
-const names = (relation: string, numbers: string): string =>
-  `array(select attname::text from unnest(${numbers}) with ordinality part(number, at)
-     join pg_attribute on attrelid = ${relation} and attnum = number order by at)`;
-
 // Objects below this oid are PostgreSQL's own.
 const FIRST_USER_OID = 16384;
 
 const EDGES = `
   select 'key' as kind, ${place('confrelid')} as source, ${place('conrelid')} as target,
-    ${names('confrelid', 'confkey')} as "sourceColumns", ${names('conrelid', 'conkey')} as "targetColumns",
+    ${columnNames('confrelid', 'confkey')} as "sourceColumns", ${columnNames('conrelid', 'conkey')} as "targetColumns",
     confdeltype::text as "onDelete", confupdtype::text as "onUpdate"
   from pg_constraint where contype = 'f' and (confdeltype in ('c', 'n', 'd') or confupdtype in ('c', 'n', 'd'))
   union
@@ -118,8 +115,10 @@ export class Ripples {
     const seen = new Set<string>();
     const add = (change: TableChange | undefined): void => {
       // Values only ever pass on or get lost, so there are finitely many changes and a cycle ends.
-      const name = change && JSON.stringify(change);
-      if (name && seen.size < seen.add(name).size) changes.push(change);
+      const name = JSON.stringify(change);
+      if (!change || seen.has(name)) return;
+      seen.add(name);
+      changes.push(change);
     };
     for (const change of changes) {
       for (const edge of this.from(change.table)) {

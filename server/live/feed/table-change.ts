@@ -36,16 +36,17 @@ export const tokensIn = ({ values }: TableChange, column: string): readonly stri
 export const hasTokens = ({ type, field }: Column): boolean =>
   FAMILIES.has(type) && FAMILIES.get(type) === FAMILIES.get(field.type);
 
+/** As PostgreSQL counts characters, where one may be two of JavaScript's. */
+function startOf(text: string): string {
+  if (text.length <= HASHED_CHARACTERS) return text;
+  const characters = Array.from(text.slice(0, 2 * HASHED_CHARACTERS));
+  return characters.slice(0, HASHED_CHARACTERS).join('');
+}
+
 /** Text is hashed, which keeps the feed small and copies no names or secrets into it. */
 export function tokenOf({ type }: Column, wire: unknown): string {
   const text = String(wire);
   const family = FAMILIES.get(type);
   if (family === 'integer' || family === 'bool') return text;
-  const start =
-    text.length > HASHED_CHARACTERS
-      ? Array.from(text.slice(0, 2 * HASHED_CHARACTERS))
-          .slice(0, HASHED_CHARACTERS)
-          .join('')
-      : text;
-  return hash('sha256', start).slice(0, 8);
+  return hash('sha256', startOf(text)).slice(0, 8);
 }

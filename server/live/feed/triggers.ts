@@ -3,7 +3,7 @@ import pg from 'pg';
 import type { EntityType } from '../../../shared/model/entity-type.js';
 import type { Model } from '../../../shared/model/model.js';
 import type { Settings } from '../../config/settings.js';
-import { explainConnectionFailure } from '../../database/connection-failure.js';
+import { openConnection } from '../../database/open-connection.js';
 import type { Queryable } from '../../database/queryable.js';
 import { StartupError } from '../../startup-error.js';
 import { Ripples } from './ripples.js';
@@ -86,9 +86,7 @@ export async function hasTriggerWork(
 
 /** Installs and removes triggers. Any number of nodes may call it at once. */
 export async function syncTriggers({ url, settings, model, log }: TriggerOptions): Promise<void> {
-  const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 10_000 });
-  client.on('error', () => {});
-  await client.connect().catch((error: unknown) => Promise.reject(explainConnectionFailure(error, url)));
+  const client = await openConnection(url);
   try {
     const ripples = await Ripples.read(client);
     const failed = new Set<string>();
@@ -97,13 +95,14 @@ export async function syncTriggers({ url, settings, model, log }: TriggerOptions
       await client.query(`begin isolation level read committed; select pg_advisory_xact_lock(${LOCK_KEY})`);
       const step = (await planSteps(client, ripples, settings, model)).find(({ place }) => !failed.has(place));
       if (!step) return;
+      const done = step.adds ? 'installed' : 'removed';
       try {
         await client.query(`set local lock_timeout = '10s'; ${step.statements.join('; ')}; commit`);
-        log(`${step.adds ? 'installed' : 'removed'} the live query triggers of ${step.place}`);
+        log(`${done} the live query triggers of ${step.place}`);
       } catch (cause) {
         if (!(cause instanceof pg.DatabaseError)) throw cause;
         const remedy = cause.code === '42501' ? `run "tierwire migrate" as the database's owner` : 'try again';
-        const message = `The live query triggers of ${step.place} could not be ${step.adds ? 'installed' : 'removed'} (${cause.message}): ${remedy}.`;
+        const message = `The live query triggers of ${step.place} could not be ${done} (${cause.message}): ${remedy}.`;
         if (step.adds) throw new StartupError(message, { cause });
         log(message);
         failed.add(step.place);

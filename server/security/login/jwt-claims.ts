@@ -1,4 +1,4 @@
-import { isMapping } from '../../config/values.js';
+import { isPlainObject } from '../../../shared/wire/values.js';
 import type { User } from '../caller.js';
 import { unauthenticated } from './provider.js';
 
@@ -7,7 +7,7 @@ const tokenClaims = new Set(['iss', 'aud', 'exp', 'nbf', 'iat', 'jti']);
 
 /** Follows a dotted path. A key may hold dots itself, as in `https://example.com/roles`. */
 function valueAt(value: unknown, path: string): unknown {
-  if (!isMapping(value)) return undefined;
+  if (!isPlainObject(value)) return undefined;
   if (Object.hasOwn(value, path)) return value[path];
   for (let dot = path.lastIndexOf('.'); dot > 0; dot = path.lastIndexOf('.', dot - 1)) {
     const key = path.slice(0, dot);
@@ -45,5 +45,5 @@ function exactClaims(claims: Record<string, unknown>): Record<string, unknown> {
   const kept = Object.entries(claims).filter(
     ([name, value]) => name !== '__proto__' && value !== undefined && !isRounded(value),
   );
-  return Object.fromEntries(kept.map(([name, value]) => [name, isMapping(value) ? exactClaims(value) : value]));
+  return Object.fromEntries(kept.map(([name, value]) => [name, isPlainObject(value) ? exactClaims(value) : value]));
 }

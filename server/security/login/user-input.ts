@@ -1,5 +1,5 @@
 import { TierwireError } from '../../../shared/errors.js';
-import { isMapping } from '../../config/values.js';
+import { isPlainObject } from '../../../shared/wire/values.js';
 import { maxNameLength, maxPasswordLength, nameKey } from './secrets.js';
 
 const minPasswordLength = 8;
@@ -62,13 +62,15 @@ export function checkRoles(roles: unknown): string[] {
 function isStorable(value: unknown, depth: number): boolean {
   if (typeof value === 'string') return !value.includes('\0') && !/\p{Cs}/u.test(value);
   if (value === null || typeof value === 'boolean' || Number.isFinite(value)) return true;
-  const members: unknown[] | false = Array.isArray(value) ? value : isMapping(value) && Object.entries(value).flat();
+  const members: unknown[] | false = Array.isArray(value)
+    ? value
+    : isPlainObject(value) && Object.entries(value).flat();
   return members !== false && depth < maxClaimDepth && members.every((member) => isStorable(member, depth + 1));
 }
 
 /** Gives the claims as JSON text. */
 export function checkClaims(claims: unknown): string {
-  if (!isMapping(claims)) throw invalid('claims', 'Claims must be an object.');
+  if (!isPlainObject(claims)) throw invalid('claims', 'Claims must be an object.');
   for (const [name, value] of Object.entries(claims)) {
     if (!isLabel(name)) throw invalid('claims', 'A claim needs a name of visible characters.');
     if (reservedClaims.includes(name)) throw invalid('claims', `"${name}" is reserved and cannot be a claim.`);

@@ -11,8 +11,6 @@ import { type AnyService, createProxy, type ServiceProxy } from './service-proxy
 
 export class Client {
   readonly #link: Link;
-  readonly #contexts = new Set<WeakRef<Context>>();
-  readonly #collected = new FinalizationRegistry<WeakRef<Context>>((reference) => this.#contexts.delete(reference));
 
   /** @internal */
   constructor(options: ConnectOptions) {
@@ -48,11 +46,7 @@ export class Client {
   }
 
   context(options: { strategy?: Strategy } = {}): Context {
-    const context = new Context(this.#link, options.strategy);
-    const reference = new WeakRef(context);
-    this.#contexts.add(reference);
-    this.#collected.register(context, reference);
-    return context;
+    return new Context(this.#link, options.strategy);
   }
 
   /** Calls without a context: each reply's entities are fresh objects. */
@@ -130,14 +124,15 @@ export class Client {
     link.user = user;
     if (leaving) {
       link.departures++;
+      link.lease.ended = true;
+      link.lease = { ended: false };
       link.connection.newSession();
     }
     // A socket keeps the cookie that it was opened with.
     if (link.options.cookie) link.connection.transport.close();
-    if (leaving || !former) link.forgetModel();
-    for (const reference of this.#contexts) {
-      const context = reference.deref();
-      if (leaving || (!former && !link.options.entities && !context?.hasChanges)) context?.clear();
+    if (leaving || !former) {
+      link.forgetModel();
+      for (const hear of link.watchers.alive()) hear(leaving ? 'left' : 'arrived');
     }
     link.announce();
   }

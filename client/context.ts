@@ -13,7 +13,7 @@ import { Tracker } from '../shared/tracking/tracker.js';
 import { type InitialValues, UnitOfWork } from '../shared/tracking/unit-of-work.js';
 import { ReplyKind, type WireReply } from '../shared/wire/envelope.js';
 import type { CallOptions, Request } from './connection.js';
-import type { Link } from './link.js';
+import type { Link, UserWatcher } from './link.js';
 import { throwIfError } from './reply-error.js';
 import { read } from './resend.js';
 import { SaveQueue } from './save-queue.js';
@@ -51,6 +51,7 @@ export class Context extends UnitOfWork {
   readonly #notifier = new Notifier();
   readonly #hooks: ContextHooks = {};
   #home: Home;
+  #watcher: UserWatcher | undefined;
   /** Entities that were created while the model was still being fetched. */
   #early: Array<[type: string, entity: object]> = [];
   #waiting: boolean;
@@ -61,6 +62,9 @@ export class Context extends UnitOfWork {
     this.#link = link;
     this.#waiting = !link.knownModel;
     this.#home = this.#newHome();
+    this.#notifier.onSubscribe = () => this.#watchUser();
+    // Whether it outlives a sign-in depends on what it holds at that moment.
+    if (!link.options.entities) this.#watchUser();
     const ask = async (method: string, tree: object): Promise<QueryReply> => {
       const { queue } = this.#home;
       const reply = replyOf(await read(link.connection, dataRequest(method, tree), link.withDefaults()));
@@ -94,6 +98,7 @@ export class Context extends UnitOfWork {
     hooks: ContextHooks;
     home(): Home | Promise<Home>;
   } {
+    context.#watchUser();
     return {
       link: context.#link,
       host: context.host,
@@ -105,6 +110,7 @@ export class Context extends UnitOfWork {
 
   /** @internal */
   protected get tracker(): Tracker {
+    this.#followUser();
     if (this.#waiting && this.#link.knownModel) void this.#ready();
     return this.#home.tracker;
   }
@@ -113,6 +119,7 @@ export class Context extends UnitOfWork {
     type: EntityClass<T> | string,
     values?: InitialValues<T, Given>,
   ): Created<T, Given> {
+    this.#followUser();
     if (this.#link.knownModel || !this.#waiting || typeof type !== 'string') return super.create(type, values);
     const entity = { ...values };
     this.#early.push([type, entity]);
@@ -166,13 +173,29 @@ export class Context extends UnitOfWork {
     this.#notifier.gather();
   }
 
+  /** Drops what belonged to a user who has left. */
+  #followUser(): void {
+    if (this.#home.tracker.closed) this.clear();
+  }
+
+  #watchUser(): void {
+    this.#followUser();
+    if (this.#watcher) return;
+    this.#watcher = (change) => {
+      if (change === 'left' || (!this.#link.options.entities && !this.hasChanges)) this.clear();
+    };
+    this.#link.watchers.add(this.#watcher);
+  }
+
   #newHome(): Home {
     const tracker = new Tracker(this.#link.knownModel ?? new Model([]), this.#notifier);
-    const { connection, departures } = this.#link;
-    return { tracker, queue: new SaveQueue(connection, tracker, () => this.#link.departures !== departures) };
+    const { connection, lease } = this.#link;
+    tracker.lease = lease;
+    return { tracker, queue: new SaveQueue(connection, tracker, () => lease.ended) };
   }
 
   #ready(): Home | Promise<Home> {
+    this.#followUser();
     if (!this.#waiting) return this.#home;
     const model = this.#link.model();
     if (model instanceof Promise) return model.then(() => this.#ready());

@@ -9,6 +9,7 @@ import { type ResendOptions, read } from './resend.js';
 import { type HttpOptions, HttpTransport } from './transport/http.js';
 import { SocketTransport } from './transport/socket.js';
 import type { Transport } from './transport/transport.js';
+import { WeakList } from './weak-list.js';
 
 export interface ConnectOptions extends HttpOptions {
   /** The gateway's origin and base path. In a browser it may be relative to the page. */
@@ -31,6 +32,8 @@ export interface SignedInUser {
   readonly [claim: string]: unknown;
 }
 
+export type UserWatcher = (change: 'left' | 'arrived') => void;
+
 const defaultChannels = {
   http: { type: 'http', path: '/gateway' },
   socket: { type: 'websocket', path: '/socket' },
@@ -43,6 +46,10 @@ export class Link {
   user: SignedInUser | null = null;
   /** Grows whenever a user leaves. */
   departures = 0;
+  /** Ends, and is replaced, whenever a user leaves. */
+  lease = { ended: false };
+  /** The contexts that have to hear at once of a change of user; the others find out when they are next used. */
+  readonly watchers = new WeakList<UserWatcher>();
   /** Each hears that the user or the state of the connection has changed. */
   readonly listeners = new Set<() => void>();
   /** Run when the client closes. */

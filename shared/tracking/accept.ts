@@ -13,15 +13,21 @@ export interface Sent {
   readonly parents: ReadonlyArray<Entry | undefined> | undefined;
 }
 
+/** The row that the database stored for an entry. */
+export interface SavedRow {
+  readonly sent: Sent;
+  readonly row: Row;
+}
+
 export const snapshot = (entry: Entry): Sent => ({
   entry,
   values: entry.values.slice(),
   parents: entry.parents?.slice(),
 });
 
-export function acceptSaved(saved: ReadonlyArray<readonly [Sent, Row]>): void {
+export function acceptSaved(saved: readonly SavedRow[]): void {
   const inserted: Entry[] = [];
-  for (const [sent, row] of saved) {
+  for (const { sent, row } of saved) {
     const { entry } = sent;
     const { tracker, type, stored: former } = entry;
     if (entry.views) detectChanges(entry);
@@ -49,7 +55,8 @@ export function acceptSaved(saved: ReadonlyArray<readonly [Sent, Row]>): void {
     if (former && type.uniqueKeys.length > 1) followChangedKeys(entry, former, stored);
   }
   for (const entry of inserted) handDownKey(entry);
-  for (const [{ entry }] of saved) {
+  for (const { sent } of saved) {
+    const { entry } = sent;
     entry.tracker.touch(entry);
     entry.tracker.notifier.changed(entry, '$state');
   }
@@ -102,11 +109,11 @@ function rewriteForeignKey(child: Entry, foreignKey: ForeignKey, replacement: Ro
 /** Lets deleted entities go, and does to their tracked children what the database did. */
 export function acceptDeleted(
   deleted: readonly Entry[],
-  saved: ReadonlyArray<readonly [Sent, Row]>,
+  saved: readonly SavedRow[],
   actionOf: (foreignKey: ForeignKey) => DeleteAction | undefined,
 ): void {
   const gone = new Set(deleted);
-  const survivors = new Set(deleted.length ? saved.map(([{ entry }]) => entry) : []);
+  const survivors = new Set(saved.map(({ sent }) => sent.entry));
   for (let wave = deleted; wave.length; ) {
     const keys = new Map<ForeignKey, Set<KeyValue | undefined>>();
     for (const { type, stored } of wave) {

@@ -1,7 +1,7 @@
 // Turns the entity tables of a message into tracked entities.
 import { type EntityType, type ForeignKey, keyOf, type Row } from '../model/entity-type.js';
 import { type DeleteAction, type Table, unpackLinks } from '../wire/tables.js';
-import { acceptDeleted, acceptSaved, type Sent } from './accept.js';
+import { acceptDeleted, acceptSaved, type SavedRow, type Sent } from './accept.js';
 import { applyChanges } from './apply-changes.js';
 import { Entry } from './entry.js';
 import { fillCollections } from './fill-collections.js';
@@ -14,6 +14,8 @@ export interface ReadTable {
   readonly table: Table;
   readonly type: EntityType;
   readonly entries: Array<Entry | undefined>;
+  /** By row: whether it was taken in as the outcome of a save. */
+  readonly accepted: boolean[];
   /** Reorders a row of the table by the model's field indexes. */
   readonly toRow: (wire: Row) => Row;
 }
@@ -30,7 +32,7 @@ export function readTable(table: Table, type: EntityType): ReadTable {
   const columns = type.fields.map((field) => table.fields.indexOf(field.name));
   const aligned = columns.length === table.fields.length && columns.every((column, index) => column === index);
   const toRow = (wire: Row): Row => (aligned ? wire : columns.map((column) => (column < 0 ? undefined : wire[column])));
-  return { table, type, entries: [], toRow };
+  return { table, type, entries: [], accepted: [], toRow };
 }
 
 /** Gives the entries by table and row. A table of a type that the model lacks has none. */
@@ -45,9 +47,9 @@ export function mergeTables(
   });
   const read = byPlace.filter((table) => !!table);
   const { sent, since = tracker.clock } = options;
-  const accepted = sent && acceptOutcome(read, sent);
+  if (sent) acceptOutcome(read, sent);
   const arrived: Entry[] = [];
-  for (const table of read) mergeRows(tracker, table, since, accepted, arrived);
+  for (const table of read) mergeRows(tracker, table, since, arrived);
   for (const entry of arrived) linkArrival(entry);
   applyChanges(read, (table, row) => sent?.get(table.type)?.[table.origins?.[row] ?? -1]);
   for (const table of read) mergeLinks(table, read, since);
@@ -63,41 +65,38 @@ const deleteActions =
   ({ name }: ForeignKey): DeleteAction | undefined =>
     read.find(({ table }) => table.onDelete?.[name])?.table.onDelete?.[name];
 
-function acceptOutcome(read: ReadTable[], sent: NonNullable<MergeOptions['sent']>): Set<Entry> {
-  const saved: Array<[Sent, Row]> = [];
+function acceptOutcome(read: ReadTable[], sent: NonNullable<MergeOptions['sent']>): void {
+  const saved: SavedRow[] = [];
   const deleted: Entry[] = [];
-  for (const { table, entries, toRow } of read) {
+  for (const { table, entries, accepted, toRow } of read) {
     const requested = sent.get(table.type) ?? [];
-    const unanswered = new Set(table.saved);
-    for (const [row, origin] of table.origins?.entries() ?? []) {
-      const taken = requested[origin ?? -1];
-      const wire = table.rows[row];
-      if (!taken) continue;
-      entries[row] = taken.entry;
-      if (wire && unanswered.delete(origin as number)) saved.push([taken, toRow(wire)]);
-    }
-    for (const origin of unanswered) if (requested[origin]) deleted.push(requested[origin].entry);
+    const unanswered = new Uint8Array(requested.length);
+    for (const origin of table.saved ?? []) unanswered[origin] = 1;
+    table.origins?.forEach((origin, at) => {
+      const taken = origin === null ? undefined : requested[origin];
+      const wire = table.rows[at];
+      if (!taken) return;
+      entries[at] = taken.entry;
+      if (!wire || !unanswered[origin as number]) return;
+      unanswered[origin as number] = 0;
+      accepted[at] = true;
+      saved.push({ sent: taken, row: toRow(wire) });
+    });
+    for (const origin of table.saved ?? []) if (unanswered[origin]) deleted.push((requested[origin] as Sent).entry);
   }
   // Deletions go first: a new row may have taken a deleted one's key.
-  acceptDeleted(deleted, saved, deleteActions(read));
+  if (deleted.length) acceptDeleted(deleted, saved, deleteActions(read));
   acceptSaved(saved);
-  return new Set(saved.map(([{ entry }]) => entry));
 }
 
-function mergeRows(
-  tracker: Tracker,
-  read: ReadTable,
-  since: number,
-  accepted: Set<Entry> | undefined,
-  arrived: Entry[],
-): void {
-  const { table, type, entries, toRow } = read;
+function mergeRows(tracker: Tracker, read: ReadTable, since: number, arrived: Entry[]): void {
+  const { table, type, entries, accepted, toRow } = read;
   const { identities } = tracker;
   for (let index = 0; index < table.rows.length; index++) {
+    if (accepted[index]) continue;
     const wire = table.rows[index];
     const row = wire ? toRow(wire) : undefined;
     let entry = entries[index];
-    if (entry && accepted?.has(entry)) continue;
     const found = row && identities.get(type.key, keyOf(type.key, row));
     entry ??= found?.stored ? found : undefined;
     if (entry) {
@@ -128,12 +127,12 @@ function mergeLinks({ table, type, entries }: ReadTable, read: ReadTable[], sinc
     const children = read.find((other) => other.type === foreignKey.child)?.entries ?? [];
     const childAt = (row: number): Entry | undefined => children[row];
     const listed = new Map<Entry, Entry[]>();
-    for (const [row, list] of unpackLinks(lists).entries()) {
+    unpackLinks(lists).forEach((list, row) => {
       const parent = entries[row];
       const members = list?.map(childAt);
       if (parent && members)
         listed.set(parent, members.includes(undefined) ? members.filter((child) => !!child) : (members as Entry[]));
-    }
+    });
     fillCollections(foreignKey, listed, since);
   }
 }

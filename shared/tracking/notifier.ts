@@ -11,10 +11,12 @@ export class Notifier {
   revision = 0;
   /** Hears each change in the middle of the operation that makes it, so it may only take note. */
   onChange: ((entry: Entry, name: string) => void) | undefined;
+  onSubscribe: (() => void) | undefined;
   private readonly listeners = new Set<ChangeListener>();
   private gathered: Map<object, Set<string>> | undefined;
 
   subscribe(listener: ChangeListener): () => void {
+    this.onSubscribe?.();
     // Wrapped, so that subscribing one function twice gives two subscriptions.
     const own: ChangeListener = (changes) => listener(changes);
     this.listeners.add(own);

@@ -17,7 +17,8 @@ export class Tracker {
   readonly removedLinks = new Map<string, Entry>();
   /** Counts accepted saves; see `Entry.savedAt`. */
   clock = 0;
-  closed = false;
+  /** A client's trackers share one for as long as a user stays, so that signing out closes them all without finding them. */
+  lease = { ended: false };
   /** `@Transient` keeps a client from sending a column; on the server it is a column like any other. */
   savesTransients = false;
   /** Edited children whose foreign key names a parent that is not here, or not yet. */
@@ -29,6 +30,14 @@ export class Tracker {
     /** It holds a result that nothing will save; `cut` when a filter or a limit cut its collections. */
     readonly untracked?: 'whole' | 'cut',
   ) {}
+
+  get closed(): boolean {
+    return this.lease.ended;
+  }
+
+  set closed(ended: boolean) {
+    this.lease = { ended };
+  }
 
   /** Brings `pending` up to date after a change to `entry`. */
   touch(entry: Entry): void {
@@ -47,7 +56,7 @@ export class Tracker {
     if (key === undefined) return;
     let byKey = this.waiting.get(references);
     if (!byKey) this.waiting.set(references, (byKey = new Map()));
-    byKey.set(key, (byKey.get(key) ?? new Set<Entry>()).add(child));
+    if (!byKey.get(key)?.add(child)) byKey.set(key, new Set<Entry>().add(child));
   }
 
   /** The children that named `parent` before it was here. Some may have moved on since. */

@@ -105,9 +105,7 @@ export async function readRelation(
 }
 
 export function markFollowed({ table, positions }: Reached, foreignKey: ForeignKey): void {
-  const followed = table.followed.get(foreignKey) ?? new Set<number>();
-  for (const position of positions) followed.add(position);
-  table.followed.set(foreignKey, followed);
+  table.followed.push([foreignKey, positions]);
 }
 
 export const rowsOf = ({ table, positions }: Reached): Row[] =>

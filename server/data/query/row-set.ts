@@ -16,7 +16,7 @@ export class RowTable {
   readonly rows: Row[] = [];
   readonly links = new Map<ForeignKey, Array<number[] | null>>();
   /** The rows whose parent over a foreign key was asked for. */
-  readonly followed = new Map<ForeignKey, Set<number>>();
+  readonly followed: Array<[ForeignKey, positions: readonly number[]]> = [];
   private readonly key: Field[];
   /** Built when a second statement brings rows, since one statement repeats none. */
   private index: Map<KeyValue | undefined, number> | undefined;

@@ -1,5 +1,5 @@
 import type { ForeignKey, Row } from '../../../shared/model/entity-type.js';
-import { acceptDeleted, acceptSaved, type Sent, snapshot } from '../../../shared/tracking/accept.js';
+import { acceptDeleted, acceptSaved, type SavedRow, type Sent, snapshot } from '../../../shared/tracking/accept.js';
 import { describeEntry } from '../../../shared/tracking/entity-entry.js';
 import type { Entry } from '../../../shared/tracking/entry.js';
 import { isLinkEnd } from '../../../shared/tracking/link-rows.js';
@@ -79,20 +79,20 @@ function accept(
   { results }: Executor,
   sent: ReadonlyMap<Item, Sent>,
 ): void {
-  const saved: Array<[Sent, Row]> = [];
+  const saved: SavedRow[] = [];
   const gone: Entry[] = [];
   for (const change of changes) {
     const { entry } = change.item;
     const row = change.kind === 'delete' ? undefined : results.get(change);
     // An override may have set the key since the snapshot.
-    if (row)
-      saved.push([workspace.data.hooks.has(entry.type) ? snapshot(entry) : (sent.get(change.item) as Sent), row]);
+    const taken = workspace.data.hooks.has(entry.type) ? snapshot(entry) : (sent.get(change.item) as Sent);
+    if (row) saved.push({ sent: taken, row });
     else {
       entry.removed = true;
       gone.push(entry);
     }
   }
-  acceptDeleted(gone, saved, (foreignKey) => deleteActionOf(workspace.data.tables, foreignKey));
+  if (gone.length) acceptDeleted(gone, saved, (foreignKey) => deleteActionOf(workspace.data.tables, foreignKey));
   acceptSaved(saved);
   for (const { entry } of sent.keys()) {
     workspace.claims.delete(entry);

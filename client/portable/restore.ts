@@ -114,7 +114,7 @@ export function findClash(tracker: Tracker, records: readonly EntityRecord[]): E
   return undefined;
 }
 
-export const isUnsettled = (entry: Entry): boolean => entry.sending || entry.tracker.pending.has(entry);
+export const isUnsettled = (entry: Entry): boolean => !!entry.sending || entry.tracker.pending.has(entry);
 
 /**
  * Reads every record before it changes anything, so that malformed data leaves the tracker as it was.

@@ -61,7 +61,7 @@ export async function saveEntries(
       table: change.table,
       kind: change.kind,
       before: change.before,
-      after: executor.results.get(change),
+      after: executor.results.rows.get(change),
     }));
     for (const observe of workspace.data.writeObservers) observe(transaction, written);
     accept(saving, changes, executor, sent);
@@ -83,7 +83,7 @@ function accept(
   const gone: Entry[] = [];
   for (const change of changes) {
     const { entry } = change.item;
-    const row = change.kind === 'delete' ? undefined : results.get(change);
+    const row = change.kind === 'delete' ? undefined : results.rows.get(change);
     // An override may have set the key since the snapshot.
     const taken = workspace.data.hooks.has(entry.type) ? snapshot(entry) : (sent.get(change.item) as Sent);
     if (row) saved.push({ sent: taken, row });

@@ -23,6 +23,15 @@ t.test('the sign-in page has a strict policy and names nothing of the applicatio
   t.equal((await fetch(`${url}/console/..%2F..%2Fpackage.json`)).status, 404);
 });
 
+t.test('the script is compressed for a browser on another machine, and cached by its ETag', async (t) => {
+  const open = await startGateway(t, { console: { constraint: 'public' } });
+  const script = (headers) => fetch(`${open.url}/console/console.js`, { headers });
+  const first = await script({ 'x-forwarded-for': '203.0.113.9', 'accept-encoding': 'gzip' });
+  t.equal(first.headers.get('content-encoding'), 'gzip');
+  t.equal(await first.text(), await (await script({})).text());
+  t.equal((await script({ 'if-none-match': first.headers.get('etag') })).status, 304);
+});
+
 t.test('whoever fails the constraint gets nothing', async (t) => {
   const elsewhere = { 'x-forwarded-for': '203.0.113.9' };
   for (const headers of [elsewhere, { authorization: `Bearer ${grace.token}` }]) {

@@ -3,7 +3,7 @@ import { type Hold, takeHold } from './hold.js';
 import { explainLaunchFailure } from './report.js';
 import { StateFolder } from './state-folder.js';
 
-export interface EmbeddedDatabase {
+interface EmbeddedDatabase {
   url: string;
   /** Lets go of the database. It stops, before this resolves, unless someone else still uses it. */
   stop(this: void): Promise<void>;

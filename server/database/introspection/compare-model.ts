@@ -5,7 +5,7 @@ import { compareField, type Finding } from './compare-field.js';
 import { isSameSet, isUnique, nearestHint, qualifiedName, quoted } from './tables.js';
 
 /** An `error` makes statements fail or touch the wrong rows; a `warning` is drift that the gateway can live with. */
-export interface Difference extends Finding {
+interface Difference extends Finding {
   entity: string;
   /** A field or a relation. */
   field?: string;

@@ -12,14 +12,14 @@ export interface StoredUser {
   claims: Record<string, unknown>;
 }
 
-export interface NewUser {
+interface NewUser {
   name: string;
   password: string;
   roles?: readonly string[];
   claims?: Record<string, unknown>;
 }
 
-export interface UserChanges {
+interface UserChanges {
   /** Replaces all roles. */
   roles?: readonly string[];
   addRoles?: readonly string[];

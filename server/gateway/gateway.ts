@@ -13,6 +13,7 @@ import { serializers } from '../operations/log-errors.js';
 import type { UserStore } from '../security/login/user-store.js';
 import { StartupError } from '../startup-error.js';
 import { mount } from './mount.js';
+import { requestClass } from './request-class.js';
 import type { Runtime } from './runtime.js';
 import type { StartOptions } from './start-runtime.js';
 
@@ -99,7 +100,11 @@ export async function openGateway(options: StandaloneOptions): Promise<Gateway &
   };
   let app: FastifyInstance;
   try {
-    app = Fastify({ ...serverOptions, ...(https && { https }) } as FastifyServerOptions);
+    const http = { IncomingMessage: requestClass(settings) };
+    app = Fastify({
+      ...serverOptions,
+      ...(https ? { https: { ...http, ...https } } : { http }),
+    } as FastifyServerOptions);
   } catch (cause) {
     throw https
       ? settingsError(

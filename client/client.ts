@@ -123,7 +123,6 @@ export class Client {
     const leaving = forget || (!!former && former.id !== user?.id);
     link.user = user;
     if (leaving) {
-      link.departures++;
       link.lease.ended = true;
       link.lease = { ended: false };
       link.connection.newSession();

@@ -44,8 +44,6 @@ export class Link {
   readonly connection: Connection;
   knownModel: Model | undefined;
   user: SignedInUser | null = null;
-  /** Grows whenever a user leaves. */
-  departures = 0;
   /** Ends, and is replaced, whenever a user leaves. */
   lease = { ended: false };
   /** The contexts that have to hear at once of a change of user; the others find out when they are next used. */

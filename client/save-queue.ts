@@ -1,4 +1,4 @@
-import { hasCode, type Issue } from '../shared/errors.js';
+import { hasCode, type Issue, type TierwireError } from '../shared/errors.js';
 import { RowConflict } from '../shared/tracking/conflict.js';
 import { EntityTables } from '../shared/tracking/entity-tables.js';
 import type { Entry } from '../shared/tracking/entry.js';
@@ -28,6 +28,8 @@ export interface Outgoing extends Delivery {
   readonly shipment: Shipment;
   readonly request: Request;
   readonly land: () => void;
+  /** Why it can never be told whether it was applied. */
+  expired?: TierwireError;
 }
 
 const MOST_MERGES = 20;
@@ -149,6 +151,9 @@ export class SaveQueue {
         const reply = await deliver(this.connection, request, guarded, outgoing);
         throwIfError(reply, shipment.sent);
         mergeTables(this.tracker, reply[3]?.tables ?? [], { sent: shipment.sent });
+      } catch (error) {
+        if (hasCode(error, 'RECEIPT_EXPIRED')) outgoing.expired = error;
+        throw error;
       } finally {
         if (!outgoing.uncertain) {
           this.unanswered = this.inherited.shift();

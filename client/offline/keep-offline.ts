@@ -4,6 +4,7 @@ import type { Skipped } from '../portable/records.js';
 import type { Home } from '../service-call.js';
 import { endedBeforeSave, type Owner, Shift, type ShiftHost } from './shift.js';
 import type { OfflineStore } from './store.js';
+import type { Link } from '../link.js';
 import { probe, watchLink } from './watch-connection.js';
 
 export interface OfflineOptions {
@@ -51,7 +52,7 @@ class Keeper implements Offline {
   readonly #options: OfflineOptions;
   readonly #listeners = new Set<() => void>();
   readonly #stops: Array<() => void>;
-  readonly #firstDepartures: number;
+  readonly #firstLease: Link['lease'];
   #shift: Shift | undefined;
   #changeover: Promise<unknown> = Promise.resolve();
   #restoring = false;
@@ -65,7 +66,7 @@ class Keeper implements Offline {
     this.#context = context;
     this.#inside = inside;
     this.#options = options;
-    this.#firstDepartures = link.departures;
+    this.#firstLease = link.lease;
     hooks.saver = (queue) => ({
       save: async (roots, request) => {
         // Stored saves are older, so they go first.
@@ -190,7 +191,7 @@ class Keeper implements Offline {
     try {
       return (await probe(link))?.id ?? null;
     } catch (error) {
-      if (link.departures !== this.#firstDepartures) return null;
+      if (this.#firstLease.ended) return null;
       if (this.#options.user === undefined) throw error;
       return this.#options.user;
     }

@@ -85,6 +85,8 @@ export class Outbox {
 
   /** Every unanswered request is settled first, so the one whose receipt has expired may be another save's. */
   private async sendPastExpired(save: QueuedSave, options: ResendOptions): Promise<void> {
+    // A service call settles unanswered requests too, and may have been the one to learn it.
+    for (const { outgoing } of [...this.saves]) if (outgoing?.expired) this.withdrawRepeats(outgoing, outgoing.expired);
     while (!this.withdrawn.has(save)) {
       const unanswered = unansweredIn(this.home.queue);
       try {

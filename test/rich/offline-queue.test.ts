@@ -44,6 +44,18 @@ t.test('nor does the save that brings the expiry to light', async (t) => {
   t.equal((await named('Lapsed')).length, 1);
 });
 
+t.test('nor is it sent afresh when a service call meets it first', async (t) => {
+  const { network, ctx, offline } = await start(t, await temporaryFolder(t));
+  network.state = 'deaf';
+  const hire = ctx.create(Employee, { name: 'Called', companyId: 1 });
+  await failureOf(ctx.save());
+  outliveReceipts(t);
+  network.state = 'up';
+  await t.rejects(ctx.service('staff').saveEmployee(hire), { code: 'RECEIPT_EXPIRED' });
+  await offline.replay();
+  t.equal((await named('Called')).length, 1);
+});
+
 t.test("an expired save is not sent afresh when another program's save meets it first", async (t) => {
   const folder = await temporaryFolder(t);
   const programs = [await start(t, folder), await start(t, folder)];

@@ -48,7 +48,7 @@ export class Context extends UnitOfWork {
   /** @internal */
   protected readonly host: QueryHost & { context: Context };
   readonly #link: Link;
-  readonly #notifier = new Notifier();
+  readonly #notifier = new Notifier(() => this.#watchUser());
   readonly #hooks: ContextHooks = {};
   #home: Home;
   #watcher: UserWatcher | undefined;
@@ -62,7 +62,6 @@ export class Context extends UnitOfWork {
     this.#link = link;
     this.#waiting = !link.knownModel;
     this.#home = this.#newHome();
-    this.#notifier.onSubscribe = () => this.#watchUser();
     // Whether it outlives a sign-in depends on what it holds at that moment.
     if (!link.options.entities) this.#watchUser();
     const ask = async (method: string, tree: object): Promise<QueryReply> => {
@@ -181,10 +180,10 @@ export class Context extends UnitOfWork {
   #watchUser(): void {
     this.#followUser();
     if (this.#watcher) return;
-    this.#watcher = (change) => {
+    const watcher: UserWatcher = (change) => {
       if (change === 'left' || (!this.#link.options.entities && !this.hasChanges)) this.clear();
     };
-    this.#link.watchers.add(this.#watcher);
+    this.#link.watchers.add((this.#watcher = watcher));
   }
 
   #newHome(): Home {

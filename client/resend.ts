@@ -9,6 +9,8 @@ import { TransportError } from './transport/transport.js';
 export interface ResendOptions extends CallOptions {
   /** Milliseconds after which no further attempt starts. */
   retryFor: number;
+  /** Asked before each attempt, which it cancels by being true. */
+  abandoned?(this: void): boolean;
 }
 
 /** What is known of a request that has a receipt. */
@@ -65,7 +67,7 @@ export async function deliver(
     let reply: WireReply | undefined;
     let failure: unknown;
     try {
-      reply = await connection.call(request, options);
+      reply = await connection.call(request, options.abandoned?.() ? { signal: AbortSignal.abort() } : options);
     } catch (error) {
       if (!(error instanceof TierwireError)) throw error;
       failure = error;

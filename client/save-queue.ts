@@ -137,18 +137,11 @@ export class SaveQueue {
   }
 
   async send(outgoing: Outgoing, options: ResendOptions, stored?: Promise<void>): Promise<void> {
-    const { disowned } = this;
-    const guarded = {
-      ...options,
-      get signal() {
-        return disowned() ? AbortSignal.abort() : options.signal;
-      },
-    };
     const { shipment, request, land } = outgoing;
     const attempt = async (): Promise<void> => {
       try {
         if (stored) await stored;
-        const reply = await deliver(this.connection, request, guarded, outgoing);
+        const reply = await deliver(this.connection, request, { ...options, abandoned: this.disowned }, outgoing);
         throwIfError(reply, shipment.sent);
         mergeTables(this.tracker, reply[3]?.tables ?? [], { sent: shipment.sent });
       } catch (error) {

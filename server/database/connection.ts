@@ -1,9 +1,9 @@
 import pg from 'pg';
 import { TierwireError } from '../../shared/errors.js';
 import { cancelStatement } from './cancel.js';
-import { textTypes } from './driver-types.js';
 import type { Pool } from './pool.js';
 import { PoolerSender } from './pooler-sender.js';
+import { sendForText, sendQuery, type TextRow } from './send-query.js';
 
 export interface Statement {
   text: string;
@@ -12,7 +12,7 @@ export interface Statement {
   prepare?: boolean;
 }
 
-export type TextRow = Array<string | null>;
+export type { TextRow };
 
 /** Runs statements, in a transaction or each by itself. */
 export interface Runner {
@@ -36,7 +36,7 @@ function isConnectionLoss(error: unknown): boolean {
 
 /** One borrowed connection. Statements are pipelined: each is sent without waiting for the one before. */
 export class Connection implements Runner {
-  private readonly sender: { query(config: pg.QueryConfig): Promise<pg.QueryResult> };
+  private readonly pooler: PoolerSender | undefined;
   private running = 0;
   private spoiled = false;
   private released = false;
@@ -47,22 +47,27 @@ export class Connection implements Runner {
     private readonly client: pg.PoolClient,
     private readonly observe: StatementObserver | undefined,
   ) {
-    this.sender = pool.pooled ? new PoolerSender(client, pool.setLocally) : client;
+    this.pooler = pool.pooled ? new PoolerSender(client, pool.setLocally) : undefined;
   }
 
-  async run({ text, values, prepare }: Statement): Promise<TextRow[]> {
-    const name = prepare ? this.pool.nameOf(text) : undefined;
-    const config: pg.QueryArrayConfig = { text, values, name, rowMode: 'array', types: textTypes };
-    return (await this.raw(config)).rows as TextRow[];
+  run({ text, values, prepare }: Statement): Promise<TextRow[]> {
+    return this.send(sendForText, { text, values, name: prepare ? this.pool.nameOf(text) : undefined });
   }
 
-  async raw(config: pg.QueryConfig): Promise<pg.QueryResult> {
+  raw(config: pg.QueryConfig): Promise<pg.QueryResult> {
+    return this.send(sendQuery, config);
+  }
+
+  private async send<Result>(
+    how: (client: pg.PoolClient, config: pg.QueryConfig) => Promise<Result>,
+    config: pg.QueryConfig,
+  ): Promise<Result> {
     if (this.released) throw new Error('A statement was sent after its transaction had ended; is an await missing?');
     const started = this.observe ? performance.now() : 0;
     this.running++;
     this.gatherWrites();
     try {
-      return await this.sender.query(config);
+      return await (this.pooler?.send(config.text, () => how(this.client, config)) ?? how(this.client, config));
     } catch (cause) {
       throw this.explain(cause);
     } finally {

@@ -15,27 +15,26 @@ export class PoolerSender {
     private readonly setLocally: string,
   ) {}
 
-  async query(config: pg.QueryConfig): Promise<pg.QueryResult> {
-    const { client, setLocally } = this;
-    if (config.text === 'commit' || config.text === 'rollback') this.inTransaction = false;
+  /** `send` sends the statement `text` itself. */
+  async send<Result>(text: string, send: () => Promise<Result>): Promise<Result> {
+    if (text === 'commit' || text === 'rollback') this.inTransaction = false;
     else if (!this.inTransaction) {
-      if (!/^begin\b/.test(config.text)) return this.enclose(config);
+      if (!/^begin\b/.test(text)) return this.enclose(send);
       this.inTransaction = true;
-      const [begun] = await Promise.all([client.query(config), client.query(setLocally)]);
+      const [begun] = await Promise.all([send(), this.client.query(this.setLocally)]);
       return begun;
     }
-    return client.query(config);
+    return send();
   }
 
-  private async enclose(config: pg.QueryConfig): Promise<pg.QueryResult> {
+  private async enclose<Result>(send: () => Promise<Result>): Promise<Result> {
     const { client } = this;
-    const sent = [client.query(`begin; ${this.setLocally}`), client.query(config), client.query('commit')] as const;
+    const sent = [client.query(`begin; ${this.setLocally}`), send(), client.query('commit')] as const;
     await Promise.allSettled(sent);
     try {
       return (await Promise.all(sent))[1];
     } catch (error) {
-      if (error instanceof pg.DatabaseError && NEEDS_NO_TRANSACTION.includes(error.code ?? ''))
-        return client.query(config);
+      if (error instanceof pg.DatabaseError && NEEDS_NO_TRANSACTION.includes(error.code ?? '')) return send();
       throw error;
     }
   }

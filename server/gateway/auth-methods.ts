@@ -6,7 +6,7 @@ import type { ActiveCall } from './active-call.js';
 import type { BuiltInMethod } from './runtime.js';
 
 const canSetCookie = ({ origin, rules }: ActiveCall): boolean =>
-  !!origin.setCookie && mayUseCookie(origin.request, origin.caller, rules.settings);
+  !!origin.response && mayUseCookie(origin.request, origin.caller, rules.settings);
 
 export const authMethods = new Map(
   Object.entries<BuiltInMethod>({
@@ -23,7 +23,7 @@ export const authMethods = new Map(
       const login = await runtime.logins.login(name, password, origin.caller);
       const { token, user, expiresAt } = login;
       call.log.info({ user: user.id }, 'Signed in');
-      if (cookie) origin.setCookie?.(loginCookie(login, origin.caller, rules.settings));
+      if (cookie) origin.response?.header('set-cookie', loginCookie(login, origin.caller, rules.settings));
       // A token that scripts could read would undo what HttpOnly is for.
       return { value: packValue({ user, expiresAt, ...(!cookie && { token }) }, 'login') };
     },
@@ -31,7 +31,7 @@ export const authMethods = new Map(
       const { origin, rules, runtime } = call;
       if (origin.token) await runtime.logins.logout(origin.token);
       if (origin.request.headers.cookie && canSetCookie(call))
-        origin.setCookie?.(loginCookie(null, origin.caller, rules.settings));
+        origin.response?.header('set-cookie', loginCookie(null, origin.caller, rules.settings));
       return { value: null };
     },
     user: (call) => ({ value: packValue(call.user, 'user') }),

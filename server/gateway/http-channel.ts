@@ -71,7 +71,7 @@ async function stream(call: ActiveCall, reply: FastifyReply): Promise<void> {
 
 /** It makes a promise only where a call has to wait, since calls come by the thousand. */
 function answer(runtime: Runtime, origin: Origin, calls: WireCall[], reply: FastifyReply): Promise<unknown> | void {
-  origin.setCookie = (value) => void reply.header('set-cookie', value);
+  origin.response = reply;
   const active = calls.map((call) => new ActiveCall(runtime, origin, call));
   const [first] = active;
   if (active.length === 1 && first?.extras.credit !== undefined) return stream(first, reply);

@@ -6,12 +6,11 @@ import { authenticateRequest, type Identity } from '../security/login/credential
 import type { Runtime } from './runtime.js';
 
 /**
- * Where the calls of one request come from. Every door makes one with `identify`. It is a class because V8 may
- * put an object literal straight into the old generation, from where it would keep its whole request alive.
+ * Where the calls of one request come from. Every door makes one with `identify`.
  */
 export class Origin {
   /** Present where the response can still take a header. */
-  setCookie?: ((value: string) => void) | undefined;
+  response: { header(name: string, value: string): unknown } | undefined;
 
   constructor(
     readonly caller: Caller,

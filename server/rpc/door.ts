@@ -38,7 +38,7 @@ export async function enter(
   if (session !== undefined && !/^[\w-]{8,64}$/.test(session))
     throw badRequest('Tierwire-Session must be 8 to 64 letters, digits, hyphens or underscores.');
   const origin = await identify(runtime, request.raw, channel, { session });
-  origin.setCookie = (value) => void reply.header('set-cookie', value);
+  origin.response = reply;
   return origin;
 }
 

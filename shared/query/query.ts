@@ -43,6 +43,18 @@ export interface QueryHost {
 
 export type Drafter = (model: Model) => Draft;
 
+/** Runs `drafter` now, and gives a drafter that repeats its outcome. */
+function settled(drafter: Drafter, model: Model): Drafter {
+  try {
+    const draft = drafter(model);
+    return () => draft;
+  } catch (error) {
+    return () => {
+      throw error;
+    };
+  }
+}
+
 export type Group<T, Key> = Aggregates<T> & { readonly key: Ref<Key> };
 
 export interface GroupedQuery<T, Key> {
@@ -66,14 +78,7 @@ export class Query<T, Included extends string = never> {
       return;
     }
     // Built at once, so that later changes to a filter object do not reach it. A mistake rejects the run.
-    try {
-      const draft = drafter(tracker.model);
-      this.#drafter = () => draft;
-    } catch (error) {
-      this.#drafter = () => {
-        throw error;
-      };
-    }
+    this.#drafter = settled(drafter, tracker.model);
   }
 
   /** Several calls all have to hold. */

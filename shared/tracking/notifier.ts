@@ -11,9 +11,10 @@ export class Notifier {
   revision = 0;
   /** Hears each change in the middle of the operation that makes it, so it may only take note. */
   onChange: ((entry: Entry, name: string) => void) | undefined;
-  onSubscribe: (() => void) | undefined;
   private readonly listeners = new Set<ChangeListener>();
   private gathered: Map<object, Set<string>> | undefined;
+
+  constructor(private readonly onSubscribe?: () => void) {}
 
   subscribe(listener: ChangeListener): () => void {
     this.onSubscribe?.();

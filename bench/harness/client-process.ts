@@ -34,6 +34,10 @@ const commands = {
     await check();
     return bytes;
   },
+  async warmUp(times: number, mostMilliseconds: number): Promise<void> {
+    const end = performance.now() + mostMilliseconds;
+    for (let done = 0; done < times && performance.now() < end; done++) await operation.run();
+  },
   /** Repeats the operation until both minimums are met, and gives each duration. */
   async time(milliseconds: number, times: number): Promise<number[]> {
     const durations: number[] = [];

@@ -10,6 +10,8 @@ import { writeProfile } from './profile.js';
 import { runWrk } from './wrk.js';
 
 const WARM_UP_ROUNDS = 3;
+/** V8 compiles a function after so many calls, not after so much time, and a slower contender makes fewer. */
+const WARM_UP = { operations: 500, mostMs: 1000 };
 const TURN_MS = 250;
 const OPERATIONS_PER_TURN = 3;
 
@@ -33,6 +35,7 @@ interface Runner {
   prepare(): Promise<void>;
   /** Fails on a wrong answer, and gives the bytes received. */
   check(): Promise<number>;
+  warmUp(): Promise<unknown>;
   measure(): Promise<number>;
 }
 
@@ -42,6 +45,7 @@ async function runnerOf(workload: Workload, { client, scale }: Entrant, database
     return {
       prepare: async () => {},
       check: () => runWrk(exchange, true).then(() => exchange.reply.byteLength),
+      warmUp: () => runWrk(exchange, false),
       measure: () => runWrk(exchange, false),
     };
   }
@@ -51,6 +55,7 @@ async function runnerOf(workload: Workload, { client, scale }: Entrant, database
       await client.ask('prepare', workload, scale);
     },
     check: () => client.ask('check'),
+    warmUp: () => client.ask('warmUp', WARM_UP.operations, WARM_UP.mostMs),
     async measure() {
       const durations = await client.ask('time', TURN_MS, OPERATIONS_PER_TURN);
       if (workload !== 'batch') return median(durations);
@@ -84,12 +89,16 @@ export async function race(
     const first = (round + warmUp) % lanes.length;
     for (const lane of [...lanes.slice(first), ...lanes.slice(0, first)]) {
       const { runner, result } = lane;
-      const profiled = profile && round >= 0 && result.entrant === largest ? profiledSides : [];
+      const profiled = profile && result.entrant === largest ? profiledSides : [];
       await runner.prepare();
+      if (round < 0) {
+        await runner.warmUp();
+        continue;
+      }
       for (const side of profiled) await probesOf(result.entrant, side).ask('startProfile');
       const figure = await runner.measure();
       for (const side of profiled) lane[side].push(await probesOf(result.entrant, side).ask('stopProfile'));
-      if (round >= 0) result.rounds.push(figure);
+      result.rounds.push(figure);
     }
   }
   for (const lane of lanes)

@@ -9,8 +9,11 @@ export async function up(knex: Knex): Promise<void> {
     table.binary('reply').notNullable();
     table.timestamp('expires_at', { useTz: true }).notNullable().index();
   });
-  // Every save writes a reply and few are ever read, so compressing them would only slow saves down.
-  await knex.raw('alter table tierwire.receipts alter column reply set storage external');
+  // Every save writes a reply and few are ever read, so compressing them, or moving one that fits a page out
+  // of its row, would only slow saves down.
+  await knex.raw(
+    'alter table tierwire.receipts alter column reply set storage external, set (toast_tuple_target = 8160)',
+  );
 }
 
 export async function down(knex: Knex): Promise<void> {

@@ -1,7 +1,8 @@
 import { type Row, slots } from '../../shared/model/entity-type.js';
 import { scalars } from '../../shared/model/scalars.js';
 import type { Statement, TextRow } from '../database/connection.js';
-import { arrayText, textOf } from '../database/value-text.js';
+import { integerArray } from '../database/integer-array.js';
+import { arrayText, type Parser, textOf } from '../database/value-text.js';
 import type { Column } from './tables.js';
 
 // PostgreSQL plans a prepared statement's list as if it had ten items.
@@ -12,6 +13,16 @@ type Typed = Pick<Column, 'type' | 'cast' | 'delimiter'>;
 /** `unnest` flattens arrays and spreads a composite value over several columns, so whatever could be either goes as text. */
 const travelsAsText = ({ type, cast }: Typed): boolean =>
   cast.endsWith('[]') || !(scalars.has(type) || /^(text|varchar|char|bpchar|enum)$/.test(type));
+
+/**
+ * Keys may come from a wider column at the other end of a foreign key. PostgreSQL can hash a list only of the column's
+ * own type, which a column without an index needs. With an index, hashing only tempts it to read the whole table.
+ */
+function widened(column: Column, wires: readonly unknown[]): Typed {
+  const bound = column.type === 'int4' ? 2 ** 31 : column.type === 'int2' ? 2 ** 15 : 0;
+  const fits = (wire: unknown): boolean => typeof wire === 'number' && Math.abs(wire) < bound;
+  return bound && (column.indexed || !wires.every(fits)) ? { ...column, cast: 'pg_catalog.int8' } : column;
+}
 
 /** Gathers one statement's parameters. No value ever becomes SQL text. */
 export class SqlBuilder {
@@ -36,6 +47,14 @@ export class SqlBuilder {
     return `$${this.values.push(arrayText('text', texts))}::text[]`;
   }
 
+  /** As `list`, for a statement whose parameters nobody reads. */
+  bulkList(wires: readonly unknown[], typed: Typed): string {
+    const binary = wires.length > LONGEST_PREPARED_LIST && integerArray(typed.cast, wires);
+    if (!binary) return this.list(wires, typed);
+    this.prepare = false;
+    return `$${this.values.push(binary)}::${typed.cast}[]`;
+  }
+
   item(sql: string, typed: Typed): string {
     return travelsAsText(typed) ? `${sql}::${typed.cast}` : sql;
   }
@@ -47,13 +66,10 @@ export class SqlBuilder {
 
   /** The condition that `columns` of `alias` hold one of `keys`. */
   among(alias: string, columns: readonly Column[], keys: ReadonlyArray<readonly unknown[]>): string {
-    const lists = columns.map((column, at) =>
-      this.list(
-        keys.map((key) => key[at]),
-        // The keys may come from a wider column at the other end of a foreign key.
-        /^int[24]$/.test(column.type) ? { ...column, cast: 'int8' } : column,
-      ),
-    );
+    const lists = columns.map((column, at) => {
+      const wires = keys.map((key) => key[at]);
+      return this.bulkList(wires, widened(column, wires));
+    });
     const own = columns.map((column) => comparable(alias, column));
     const [only] = columns.length === 1 ? columns : [];
     if (only && !only.cast.endsWith('[]')) return `${own[0]} = ${this.anyOf(lists[0] as string, only)}`;
@@ -79,11 +95,12 @@ export const columnList = (alias: string, columns: readonly Column[]): string =>
 
 /** Turns text into wire values in place. */
 export function parseRows(rows: TextRow[], columns: ReadonlyArray<Pick<Column, 'parse'>>): Row[] {
-  for (const [at, { parse }] of columns.entries()) {
-    if (!parse) continue;
-    for (const row of rows as Row[]) if (row[at] !== null) row[at] = parse(row[at] as string);
-  }
+  columns.forEach(({ parse }, at) => parse && parseColumn(rows, at, parse));
   return rows;
+}
+
+function parseColumn(rows: Row[], at: number, parse: Parser): void {
+  for (const row of rows) if (row[at] !== null) row[at] = parse(row[at] as string);
 }
 
 /** Spreads a row of `columns` out by field index. */

@@ -17,6 +17,8 @@ export interface CatalogColumn {
   identity?: 'always' | 'default';
   /** `GENERATED ALWAYS AS (…)`. */
   computed: boolean;
+  /** It is the first column of a B-tree index over all rows. */
+  indexed?: boolean;
   maxLength?: number;
   enumValues?: string[];
   comment?: string;

@@ -3,7 +3,7 @@ import { TierwireError } from '../../shared/errors.js';
 import { cancelStatement } from './cancel.js';
 import type { Pool } from './pool.js';
 import { PoolerSender } from './pooler-sender.js';
-import { sendForText, sendQuery, type TextRow } from './send-query.js';
+import { type Executed, StatementBatch, type TextRow } from './statement-batch.js';
 
 export interface Statement {
   text: string;
@@ -34,9 +34,15 @@ function isConnectionLoss(error: unknown): boolean {
   return /^(08|57P0|25P0[34])/.test(error.code ?? '');
 }
 
+/** pg's own promise is made in a way that keeps each result alive until a full collection. */
+const sendQuery = (client: pg.PoolClient, config: pg.QueryConfig): Promise<pg.QueryResult> =>
+  new Promise((resolve, reject) => client.query(config, (error, result) => (error ? reject(error) : resolve(result))));
+
 /** One borrowed connection. Statements are pipelined: each is sent without waiting for the one before. */
 export class Connection implements Runner {
   private readonly pooler: PoolerSender | undefined;
+  /** The statements of this tick, which leave together at its end. */
+  private batch: StatementBatch | undefined;
   private running = 0;
   private spoiled = false;
   private released = false;
@@ -50,38 +56,46 @@ export class Connection implements Runner {
     this.pooler = pool.pooled ? new PoolerSender(client, pool.setLocally) : undefined;
   }
 
-  run({ text, values, prepare }: Statement): Promise<TextRow[]> {
-    return this.send(sendForText, { text, values, name: prepare ? this.pool.nameOf(text) : undefined });
+  async run(statement: Statement): Promise<TextRow[]> {
+    return (await this.execute(statement)).rows;
+  }
+
+  execute({ text, values, prepare }: Statement): Promise<Executed> {
+    return this.send(text, () => {
+      if (!this.batch) process.nextTick(() => this.flush());
+      this.batch ??= new StatementBatch(this.client);
+      const executed = this.batch.add(text, values, prepare ? this.pool.nameOf(text) : undefined);
+      // The pooler's own statements go between ours.
+      if (this.pooler) this.flush();
+      return executed;
+    });
   }
 
   raw(config: pg.QueryConfig): Promise<pg.QueryResult> {
-    return this.send(sendQuery, config);
+    return this.send(config.text, () => {
+      this.flush();
+      return sendQuery(this.client, config);
+    });
   }
 
-  private async send<Result>(
-    how: (client: pg.PoolClient, config: pg.QueryConfig) => Promise<Result>,
-    config: pg.QueryConfig,
-  ): Promise<Result> {
+  private async send<Result>(text: string, send: () => Promise<Result>): Promise<Result> {
     if (this.released) throw new Error('A statement was sent after its transaction had ended; is an await missing?');
     const started = this.observe ? performance.now() : 0;
     this.running++;
-    this.gatherWrites();
     try {
-      return await (this.pooler?.send(config.text, () => how(this.client, config)) ?? how(this.client, config));
+      return await (this.pooler ? this.pooler.send(text, send) : send());
     } catch (cause) {
       throw this.explain(cause);
     } finally {
       this.running--;
-      this.observe?.(config.text, performance.now() - started);
+      this.observe?.(text, performance.now() - started);
     }
   }
 
-  /** The statements of one tick leave in one packet, so that the database is woken once for them all. */
-  private gatherWrites(): void {
-    const { stream } = this.client.connection;
-    if (stream.writableCorked) return;
-    stream.cork();
-    process.nextTick(() => stream.uncork());
+  private flush(): void {
+    const { batch } = this;
+    this.batch = undefined;
+    if (batch) this.client.query(batch as unknown as pg.Submittable);
   }
 
   /**
@@ -97,6 +111,7 @@ export class Connection implements Runner {
   release(): void {
     if (this.released) return;
     this.released = true;
+    this.flush();
     clearInterval(this.cancelling);
     // Raw SQL may have begun a transaction, which must not swallow the next borrower's writes.
     this.client.release(this.spoiled || this.running > 0 || this.client.getTransactionStatus() !== 'I');

@@ -88,9 +88,12 @@ export class Session implements Runner {
   /** Runs several reads that see one snapshot. Inside a transaction, they see what it sees. */
   snapshot<T>(work: (runner: Runner) => Promise<T>): Promise<T> {
     const { current } = this;
-    return current
-      ? work(current)
-      : this.borrow((connection) => this.enclose(connection, undefined, work, BEGIN_SNAPSHOT));
+    if (current) return work(current);
+    // Nothing depends on its commit, so the result does not wait for that.
+    return new Promise((resolve, reject) => {
+      const read = (runner: Runner): Promise<void> => work(runner).then(resolve);
+      this.borrow((connection) => this.enclose(connection, undefined, read, BEGIN_SNAPSHOT)).catch(reject);
+    });
   }
 
   /** Commits when `work` returns and rolls back when it throws. Inside another transaction, it is a savepoint. */
@@ -154,7 +157,7 @@ export class Session implements Runner {
     this.checkCancelled();
     const transaction = new Transaction(connection, parent, this.checkCancelled);
     // Not awaited, so that it shares a round trip with the first statement. Its failure is kept in `failure`.
-    transaction.run({ text: begin }).catch(() => {});
+    transaction.execute({ text: begin }).catch(() => {});
     try {
       const result = await work(transaction);
       if (transaction.failure) throw transaction.failure;
@@ -182,10 +185,10 @@ export class Session implements Runner {
   }
 
   private async commit(transaction: Transaction, writes: boolean): Promise<void> {
-    const closing = transaction.closing.map((statement) => transaction.run(statement));
+    const closing = transaction.closing.map((statement) => transaction.execute(statement));
     transaction.open = false;
-    const [commit] = await Promise.allSettled([transaction.raw({ text: 'commit' }), ...closing]);
-    if (commit.status === 'fulfilled' && commit.value.command === 'COMMIT') return;
+    const [commit] = await Promise.allSettled([transaction.execute({ text: 'commit' }), ...closing]);
+    if (commit.status === 'fulfilled' && commit.value.tag === 'COMMIT') return;
     const { failure = new Error('The transaction was rolled back by a statement that nobody awaited.') } = transaction;
     throw writes ? inDoubt(failure) : failure;
   }

@@ -1,5 +1,6 @@
 import type pg from 'pg';
 import type { Connection, Runner, Statement, TextRow } from './connection.js';
+import type { Executed } from './statement-batch.js';
 
 /** Lets one piece of work run at a time, in the order of arrival. */
 export class Turns {
@@ -33,6 +34,10 @@ export class Transaction implements Runner {
 
   run(statement: Statement): Promise<TextRow[]> {
     return this.guarded(() => this.connection.run(statement));
+  }
+
+  execute(statement: Statement): Promise<Executed> {
+    return this.guarded(() => this.connection.execute(statement));
   }
 
   raw(config: pg.QueryConfig): Promise<pg.QueryResult> {

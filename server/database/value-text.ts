@@ -24,9 +24,20 @@ function formatInstant(iso: string): string {
   return Number(year) > 0 ? `${Number(year)}${rest}` : `${String(1 - Number(year)).padStart(4, '0')}${rest} BC`;
 }
 
+/** Several times as fast as `Number`, and most values of a large result are integers. */
+function parseInteger(text: string): number {
+  let value = 0;
+  for (let at = 0; at < text.length; at++) {
+    const digit = text.charCodeAt(at) - 48;
+    if (digit < 0 || digit > 9) return Number(text);
+    value = value * 10 + digit;
+  }
+  return value;
+}
+
 const parsers = new Map<string, Parser>([
-  ['int2', Number],
-  ['int4', Number],
+  ['int2', parseInteger],
+  ['int4', parseInteger],
   ['float4', Number],
   ['float8', Number],
   ['int8', (text) => (Number.isSafeInteger(Number(text)) ? Number(text) : text)],
@@ -54,11 +65,12 @@ export function textOf(type: string, wire: unknown, delimiter = ','): string | n
 
 /** An array literal of wire values. */
 export function arrayText(type: string, items: readonly unknown[], delimiter = ','): string {
+  if (items.every((item) => typeof item === 'number')) return `{${items.join(delimiter)}}`;
   const parts = items.map((item) => {
     if (typeof item === 'number') return item;
     if (Array.isArray(item)) return arrayText(type, item, delimiter);
     const text = textOf(type, item);
-    return text === null ? 'NULL' : `"${text.replace(/["\\]/g, '\\$&')}"`;
+    return text === null ? 'NULL' : `"${/["\\]/.test(text) ? text.replace(/["\\]/g, '\\$&') : text}"`;
   });
   return `{${parts.join(delimiter)}}`;
 }

@@ -1,9 +1,10 @@
 // Exactly once: a call's reply is stored in the call's own transaction, and a resend is answered from there.
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { decode as decodeVerbatim } from '@msgpack/msgpack';
 import { badRequest, TierwireError } from '../../shared/errors.js';
 import { callKey } from '../../shared/wire/envelope.js';
-import { encode } from '../../shared/wire/messagepack.js';
+import { encode, encodeWith } from '../../shared/wire/messagepack.js';
 import type { Runner } from '../database/connection.js';
 import type { Pool } from '../database/pool.js';
 import { withRetries } from '../database/session.js';
@@ -14,13 +15,16 @@ import type { Answer } from './runtime.js';
 interface Receipt {
   readonly key: string;
   readonly owner: string;
-  readonly digest: Buffer;
-  readonly expires: Date;
+  digest(this: void): Buffer;
+  readonly expires: string;
 }
 
 // Clocks differ. A receipt outlives the age at which its resend is refused by this much, on whichever node.
 const CLOCK_MARGIN_MS = 24 * 3_600_000;
 const RECEIPT_FORMAT = 1;
+
+const digestOf = ({ destination, method, args, extras }: ActiveCall): Buffer =>
+  encodeWith([destination, method, args, extras.tables], (bytes) => hash('sha256', bytes, 'buffer'));
 
 function receiptOf(call: ActiveCall): Receipt | undefined {
   const { time, session } = call.origin.header;
@@ -42,14 +46,12 @@ function receiptOf(call: ActiveCall): Receipt | undefined {
       'This save is too old to tell whether it was applied, or the clock that dated it is wrong. It was not applied now.';
     throw new TierwireError('RECEIPT_EXPIRED', message, { details: { now } });
   }
-  const digest = createHash('sha256')
-    .update(encode([call.destination, call.method, call.args, call.extras.tables]))
-    .digest();
+  let digest: Buffer | undefined;
   return {
     key,
     owner: JSON.stringify(call.user?.id ?? null),
-    digest,
-    expires: new Date(sent + receiptLifetime + CLOCK_MARGIN_MS),
+    digest: () => (digest ??= digestOf(call)),
+    expires: new Date(sent + receiptLifetime + CLOCK_MARGIN_MS).toISOString(),
   };
 }
 
@@ -61,7 +63,7 @@ async function lookUp(runner: Runner, { key, owner, digest }: Receipt): Promise<
   // Any other code would tell the client that the save was not applied, and it would send it again under a new key.
   if (storedOwner !== owner && owner === 'null')
     throw new TierwireError('UNAUTHENTICATED', 'Sign in again to learn the outcome of this call.');
-  if (storedOwner !== owner || storedDigest !== `\\x${digest.toString('hex')}`) {
+  if (storedOwner !== owner || storedDigest !== `\\x${digest().toString('hex')}`) {
     throw badRequest('This key has already been used for another call. Nothing was written.');
   }
   const [format, value, extras] = decodeVerbatim(Buffer.from(reply.slice(2), 'hex')) as [
@@ -96,6 +98,7 @@ export async function exactlyOnce(
     call.startOver();
     session.base = transaction;
     if (receipt && options.looksFirst) {
+      receipt.digest();
       const lock = transaction.run({
         text: 'select pg_advisory_xact_lock(hashtextextended($1, 0))',
         values: [receipt.key],
@@ -104,13 +107,18 @@ export async function exactlyOnce(
       const [, earlier] = await Promise.all([lock, lookUp(transaction, receipt)]);
       if (earlier) return options.replay(earlier);
     }
+    // Worked out while the database is busy.
+    if (receipt && !options.looksFirst)
+      void nextTurn()
+        .then(receipt.digest)
+        .catch(() => {});
     const answer = await work(transaction);
     if (receipt) {
       const reply = Buffer.from(encode([RECEIPT_FORMAT, answer.value, answer.extras]).buffer);
       const text = 'insert into tierwire.receipts (id, owner, digest, reply, expires_at) values ($1, $2, $3, $4, $5)';
       transaction.closing.push({
         text,
-        values: [receipt.key, receipt.owner, receipt.digest, reply, receipt.expires],
+        values: [receipt.key, receipt.owner, receipt.digest(), reply, receipt.expires],
         prepare: true,
       });
     }

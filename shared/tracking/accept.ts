@@ -74,7 +74,7 @@ function keepsOwnValue({ entry, values, parents }: Sent, field: Field): boolean 
   if (field.key) return false;
   if (field.transient) return own !== undefined && !sameWire(own, entry.stored?.[field.index]);
   if (own !== undefined && !sameWire(own, values[field.index])) return true;
-  const parent = entry.unsavedParentOver(field);
+  const parent = entry.parents && entry.unsavedParentOver(field);
   return !!parent && !parents?.includes(parent);
 }
 

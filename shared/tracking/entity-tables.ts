@@ -55,6 +55,7 @@ export class EntityTables {
   }
 
   private writeParents(table: Table, type: EntityType, entries: Entry[]): void {
+    if (!entries.some((entry) => entry.parents)) return;
     for (const foreignKey of type.foreignKeys) {
       const rows = entries.map((entry) => {
         const parent = entry.parents?.[foreignKey.index];
@@ -86,16 +87,21 @@ export function refuseUnsavedParent({ type }: Entry, parent: Entry, foreignKeyIn
 
 const namesOf = (fields: readonly Field[]): string[] => fields.map((field) => field.name);
 
+function someHave(entries: Entry[], field: Field, has: (entry: Entry, field: Field) => boolean): boolean {
+  for (const entry of entries) if (has(entry, field)) return true;
+  return false;
+}
+
 function writeValues(type: EntityType, entries: Entry[], policy: TablePolicy): Table {
   const hasStored = (entry: Entry, field: Field): boolean =>
     entry.stored?.[field.index] !== undefined && policy.stored(entry, field);
   const hasChange = (entry: Entry, field: Field): boolean =>
     entry.values !== entry.stored && !entry.removed && !field.readOnly && !field.version && entry.isChanged(field);
   const allowed = policy.fields(type);
-  const used = (...tests: Array<typeof hasStored>): Field[] =>
-    allowed.filter((field) => tests.some((test) => entries.some((entry) => test(entry, field))));
-  const fields = policy.splitsFields ? used(hasStored) : used(hasStored, hasChange);
-  const changeFields = policy.splitsFields ? used(hasChange) : fields;
+  const withStored = allowed.filter((field) => someHave(entries, field, hasStored));
+  const withChange = allowed.filter((field) => someHave(entries, field, hasChange));
+  const withEither = allowed.filter((field) => withStored.includes(field) || withChange.includes(field));
+  const [fields, changeFields] = policy.splitsFields ? [withStored, withChange] : [withEither, withEither];
 
   const storedOf = (entry: Entry): Row | null => {
     if (!entry.stored) return null;

@@ -1,6 +1,6 @@
 // Turns the entity tables of a message into tracked entities.
-import { type EntityType, type ForeignKey, keyOf, type Row } from '../model/entity-type.js';
-import { type DeleteAction, type Table, unpackLinks } from '../wire/tables.js';
+import { type EntityType, type ForeignKey, keyOf, type Row, slots } from '../model/entity-type.js';
+import { type DeleteAction, originOf, type Table, unpackLinks } from '../wire/tables.js';
 import { acceptDeleted, acceptSaved, type SavedRow, type Sent } from './accept.js';
 import { applyChanges } from './apply-changes.js';
 import { Entry } from './entry.js';
@@ -31,7 +31,13 @@ export interface MergeOptions {
 export function readTable(table: Table, type: EntityType): ReadTable {
   const columns = type.fields.map((field) => table.fields.indexOf(field.name));
   const aligned = columns.length === table.fields.length && columns.every((column, index) => column === index);
-  const toRow = (wire: Row): Row => (aligned ? wire : columns.map((column) => (column < 0 ? undefined : wire[column])));
+  const toRow = (wire: Row): Row => {
+    if (aligned) return wire;
+    const row = slots(columns.length);
+    for (let index = 0; index < row.length; index++)
+      if (columns[index] !== -1) row[index] = wire[columns[index] as number];
+    return row;
+  };
   return { table, type, entries: [], accepted: [], toRow };
 }
 
@@ -51,7 +57,7 @@ export function mergeTables(
   const arrived: Entry[] = [];
   for (const table of read) mergeRows(tracker, table, since, arrived);
   for (const entry of arrived) linkArrival(entry);
-  applyChanges(read, (table, row) => sent?.get(table.type)?.[table.origins?.[row] ?? -1]);
+  applyChanges(read, (table, row) => sent?.get(table.type)?.[originOf(table, row) ?? -1]);
   for (const table of read) mergeLinks(table, read, since);
   const deleted = read.flatMap(({ table, entries }) => table.deleted?.map((row) => entries[row] as Entry) ?? []);
   for (const entry of deleted) entry.removed = true;
@@ -69,20 +75,18 @@ function acceptOutcome(read: ReadTable[], sent: NonNullable<MergeOptions['sent']
   const saved: SavedRow[] = [];
   const deleted: Entry[] = [];
   for (const { table, entries, accepted, toRow } of read) {
-    const requested = sent.get(table.type) ?? [];
-    const unanswered = new Uint8Array(requested.length);
-    for (const origin of table.saved ?? []) unanswered[origin] = 1;
-    table.origins?.forEach((origin, at) => {
-      const taken = origin === null ? undefined : requested[origin];
-      const wire = table.rows[at];
+    const requested = sent.get(table.type);
+    if (!requested) continue;
+    const unanswered = new Set(table.saved === true ? [] : table.saved);
+    table.rows.forEach((wire, at) => {
+      const origin = originOf(table, at);
+      const taken = origin === undefined ? undefined : requested[origin];
       if (!taken) return;
       entries[at] = taken.entry;
-      if (!wire || !unanswered[origin as number]) return;
-      unanswered[origin as number] = 0;
-      accepted[at] = true;
-      saved.push({ sent: taken, row: toRow(wire) });
+      accepted[at] = !!wire && (table.saved === true || unanswered.delete(origin as number));
+      if (accepted[at]) saved.push({ sent: taken, row: toRow(wire as Row) });
     });
-    for (const origin of table.saved ?? []) if (unanswered[origin]) deleted.push((requested[origin] as Sent).entry);
+    for (const origin of unanswered) if (requested[origin]) deleted.push(requested[origin].entry);
   }
   // Deletions go first: a new row may have taken a deleted one's key.
   if (deleted.length) acceptDeleted(deleted, saved, deleteActions(read));

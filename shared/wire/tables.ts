@@ -24,13 +24,20 @@ export interface Table {
   transients?: Record<string, unknown[]>;
   /** In a reply, by row: the same entity's row in the request. */
   origins?: Array<number | null>;
-  /** In a reply: the request's rows that were saved. One that is not among `origins` was deleted. */
-  saved?: number[];
+  /**
+   * In a reply: the request's rows that were saved. One that is not among `origins` was deleted. `true` says that all
+   * were, and that `rows` answer them one for one, without `origins`.
+   */
+  saved?: number[] | true;
   /** In a reply: rows of this table that the call has deleted, and that the request did not hold. */
   deleted?: number[];
   /** In a reply, by foreign key. */
   onDelete?: Record<string, DeleteAction>;
 }
+
+/** The request's row for the same entity as `row` of a reply. */
+export const originOf = ({ saved, origins }: Table, row: number): number | undefined =>
+  saved === true ? row : (origins?.[row] ?? undefined);
 
 /** Writes each row number as its distance from the one before, which mostly takes one byte. */
 export function packLinks(lists: Array<number[] | null>): Array<number[] | null> {

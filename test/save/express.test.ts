@@ -140,7 +140,7 @@ const returned = (tables = []) =>
     tables.flatMap(({ type, fields, rows, origins }) =>
       rows.flatMap((row, at) =>
         fields.flatMap((field, column) =>
-          row[column] === undefined ? [] : [[`${type} ${origins[at]} ${field}`, row[column]]],
+          row[column] === undefined ? [] : [[`${type} ${origins?.[at] ?? at} ${field}`, row[column]]],
         ),
       ),
     ),

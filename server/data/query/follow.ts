@@ -64,7 +64,10 @@ export async function readRelation(
   const filter = selection.where && compiler.condition(selection.where, [source]);
   const { skip = 0, take } = selection;
   const paged = skip > 0 || take !== undefined;
-  const order = orderClause(sortTerms(selection.orderBy, (by) => compiler.value(by, [source]), tiesOf(source, paged)));
+  // PostgreSQL sends nothing until it has sorted, while rows that come in nearly their order take no time to sort here.
+  const sortKey = paged || onward || selection.orderBy ? undefined : memberTable.integerKey;
+  const ties = sortKey === undefined ? tiesOf(source, paged) : [];
+  const order = orderClause(sortTerms(selection.orderBy, (by) => compiler.value(by, [source]), ties));
   const among = compiler.sql.among(
     member.alias,
     far.map((field) => columnOf(member.table, field)),
@@ -92,6 +95,7 @@ export async function readRelation(
   const limit = rows.limitFor(memberTable.type);
   const statement = compiler.sql.finish(Number.isFinite(limit) ? `${text} limit ${limit}` : text);
   const found = keys.length ? parseRows(await runner.run(statement), columns) : [];
+  if (sortKey !== undefined) found.sort((a, b) => (a[sortKey] as number) - (b[sortKey] as number));
 
   const targetRows = onward && found.map((row) => row.splice(memberTable.columns.length));
   const members = { table: memberTable, positions: memberTable.add(found) };
@@ -149,11 +153,14 @@ export async function followIncludes(
   lenient = false,
 ): Promise<void> {
   const outcomes = await Promise.allSettled(
-    includes.map(async (include) => {
-      const relation = relationOf(owners.table.type, include.relation);
-      if (lenient && !reading.rows.access.canRead(relation)) return;
-      await followIncludes(reading, await follow(reading, owners, relation, include), include.include, lenient);
-    }),
+    // Those with includes of their own go first, so that the others are read while their next statement is made.
+    includes
+      .toSorted((a, b) => Number(!a.include?.length) - Number(!b.include?.length))
+      .map(async (include) => {
+        const relation = relationOf(owners.table.type, include.relation);
+        if (lenient && !reading.rows.access.canRead(relation)) return;
+        await followIncludes(reading, await follow(reading, owners, relation, include), include.include, lenient);
+      }),
   );
   // Only once all have ended: a statement must not outlive its transaction.
   for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;

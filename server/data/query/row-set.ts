@@ -28,6 +28,12 @@ export class RowTable {
     this.key = this.placed(type.key);
   }
 
+  /** The place of the key in a row, if it is one number. */
+  get integerKey(): number | undefined {
+    const [only, ...others] = this.key;
+    return only && !others.length && only.index >= 0 && /^int[24]$/.test(only.type) ? only.index : undefined;
+  }
+
   /** The same fields, indexed by their place in this table's rows. */
   placed(fields: readonly Field[]): Field[] {
     return fields.map((field) => ({ ...field, index: this.columns.findIndex((column) => column.field === field) }));

@@ -5,7 +5,7 @@ import { unrestricted } from '../../security/access.js';
 import { Compiler } from '../query/compiler.js';
 import { modelRow, parseRows } from '../sql-builder.js';
 import type { Column, Table, Tables } from '../tables.js';
-import { insertStatement, type RowValues, type UpdateGuard, updateStatement } from './write-sql.js';
+import { insertStatement, type Relay, type RowValues, type UpdateGuard, updateStatement } from './write-sql.js';
 
 export interface RowsToWrite {
   readonly kind: 'insert' | 'update';
@@ -17,6 +17,7 @@ export interface RowsToWrite {
   readonly rule: Expression | undefined;
   /** For an update of rows that were not read first: the version that each has to have. */
   readonly versions?: readonly unknown[];
+  readonly relay?: Relay;
 }
 
 export interface RowsWritten {
@@ -43,13 +44,13 @@ export const undrawableIdentity = (table: Table): Column | undefined =>
 
 /** Inserts or updates rows with one statement, and ties what it returns to them. */
 export async function writeRows(runner: Runner, tables: Tables, request: RowsToWrite): Promise<RowsWritten> {
-  const { kind, table, rows, columns, rule, versions } = request;
+  const { kind, table, rows, columns, rule, versions, relay } = request;
   const compiler = new Compiler(tables, unrestricted);
   const returning = { columns, condition: rule && isLocal(rule) ? compiler.rule(table, 't', rule) : undefined };
   const guard: UpdateGuard | undefined = versions && { versions, visible: rule && compiler.rule(table, 't', rule) };
   const found = await runner.run(
     kind === 'insert'
-      ? insertStatement(compiler.sql, table, rows, returning)
+      ? insertStatement(compiler.sql, table, rows, returning, relay)
       : updateStatement(compiler.sql, table, rows, returning, guard),
   );
 

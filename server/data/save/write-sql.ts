@@ -25,6 +25,12 @@ export interface UpdateGuard {
   readonly visible: string | undefined;
 }
 
+/** Values that pass from an insert of one row to later inserts, each through a setting of this name. */
+export interface Relay {
+  readonly leaves: ReadonlyMap<Column, string>;
+  readonly takes: ReadonlyMap<Column, string>;
+}
+
 const BOOL = term('', 'bool');
 
 /** Columns of an `unnest` over parameters, named `u.…`. */
@@ -34,7 +40,7 @@ class Unnest {
   constructor(private readonly sql: SqlBuilder) {}
 
   add(wires: readonly unknown[], typed: Pick<Column, 'type' | 'cast' | 'delimiter'>): string {
-    return this.sql.item(`u.c${this.lists.push(this.sql.list(wires, typed)) - 1}`, typed);
+    return this.sql.item(`u.c${this.lists.push(this.sql.bulkList(wires, typed)) - 1}`, typed);
   }
 
   flags(values: readonly boolean[]): string {
@@ -69,6 +75,10 @@ function freshVersion({ type }: Column, current?: string): string {
   return type === 'int2' ? `(coalesce(${current}, 0) + 1) % 32768` : `coalesce(${current}, 0) + 1`;
 }
 
+/** What an update makes of an integer version, as `freshVersion` has the database do it. */
+export const nextVersion = ({ type }: Column, current: number): number =>
+  type === 'int2' ? (current + 1) % 32768 : current + 1;
+
 const versionOf = (table: Table): Column | undefined => {
   const column = table.type.version && columnOf(table, table.type.version);
   return column?.computed ? undefined : column;
@@ -83,8 +93,9 @@ export function insertStatement(
   table: Table,
   rows: readonly RowValues[],
   returning: Returning,
+  relay?: Relay,
 ): Statement {
-  const columns = given(table, rows);
+  const columns = given(table, rows).filter((column) => !relay?.takes.has(column));
   const version = versionOf(table);
   const values = new Map<Column, string>();
   const [only] = rows.length === 1 ? rows : [];
@@ -93,6 +104,7 @@ export function insertStatement(
     const wires = rows.map((row) => row.values[column.field.index]);
     values.set(column, only ? sql.value(wires[0], column) : unnest.addOr(wires, column, column.default));
   }
+  for (const [column, name] of relay?.takes ?? []) values.set(column, `current_setting('${name}')::${column.cast}`);
   if (version && !version.default && !values.has(version)) values.set(version, freshVersion(version));
   const key = keyColumns(table);
   for (const column of only ? [] : key)
@@ -100,10 +112,15 @@ export function insertStatement(
 
   const names = [...values.keys()].map((column) => column.sql).join(', ');
   const into = `insert into ${table.sql} as t ${names ? `(${names}) overriding system value` : ''}`;
-  if (only)
-    return sql.finish(
-      `${into} ${names ? `values (${[...values.values()].join(', ')})` : 'default values'} returning ${returned(returning)}, 1`,
+  if (only) {
+    const left = Array.from(
+      relay?.leaves ?? [],
+      ([{ sql: own }, name]) => `set_config('${name}', t.${own}::text, true)`,
     );
+    const number = left.length ? `(concat(${left.join(', ')}) is not null)::int` : '1';
+    const row = names ? `values (${[...values.values()].join(', ')})` : 'default values';
+    return sql.finish(`${into} ${row} returning ${returned(returning)}, ${number}`);
+  }
   const source = `select ${['u.n', ...values.values()].join(', ')} from ${unnest.from(rows.length)}`;
   const picks = [...values.keys()].map((_, at) => `v${at}`);
   const outputs = [...returning.columns.map((_, at) => `r${at}`), ...(returning.condition ? ['passes'] : [])];
@@ -128,7 +145,7 @@ export function updateStatement(
   sql: SqlBuilder,
   table: Table,
   rows: readonly RowValues[],
-  returning: Returning,
+  returning: Returning | undefined,
   guard?: UpdateGuard,
 ): Statement {
   const unnest = new Unnest(sql);
@@ -158,7 +175,8 @@ export function updateStatement(
   const guarding = guard ? guardConditions(sql, unnest, table, guard) : [];
   return sql.finish(
     `update ${table.sql} t set ${assignments.join(', ')} from ${unnest.from(rows.length)} ` +
-      `where ${[...joined, among, ...guarding].join(' and ')} returning ${returned(returning)}, u.n`,
+      `where ${[...joined, among, ...guarding].join(' and ')}` +
+      (returning ? ` returning ${returned(returning)}, u.n` : ''),
   );
 }
 

@@ -46,6 +46,7 @@ export interface ColumnRow {
   modifier: number;
   notNull: boolean;
   computed: boolean;
+  indexed: boolean;
   default?: string;
   identity?: 'always' | 'default';
   comment?: string;
@@ -55,6 +56,9 @@ export interface ColumnRow {
 export const columnsSql = `
   select a.attrelid as relation, a.attname as name, a.atttypid as "typeOid", a.atttypmod as modifier,
     a.attnotnull as "notNull", a.attgenerated <> '' as computed, note.description as comment,
+    (a.attrelid, a.attnum) in (
+      select indrelid, indkey[0] from pg_index join pg_class i on i.oid = indexrelid join pg_am on pg_am.oid = i.relam
+      where indisvalid and indpred is null and amname = 'btree') as indexed,
     case a.attidentity when 'a' then 'always' when 'd' then 'default' end as identity,
     case when a.attidentity <> '' then (
         select format('nextval(%L::regclass)', link.objid::regclass)

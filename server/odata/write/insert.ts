@@ -1,3 +1,4 @@
+import { originOf } from '../../../shared/wire/tables.js';
 import type { Exchange } from '../exchange.js';
 import type { ODataResponse } from '../message.js';
 import { noContent } from '../read/responses.js';
@@ -14,6 +15,6 @@ export async function insertEntity(exchange: Exchange, { type, via, key }: Resou
   if (via) payload.join(payload.anchor(via.relation, via.row), via.relation, draft);
   const graph = await exchange.save(payload.changes);
   // The draft was the first of its type.
-  const saved = graph.of(type).find(({ table, at }) => table.origins?.[at] === 0);
+  const saved = graph.of(type).find(({ table, at }) => originOf(table, at) === 0);
   return saved ? outcomeOf(exchange, type, saved.row, expansions) : noContent;
 }

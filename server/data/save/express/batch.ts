@@ -2,7 +2,7 @@ import { Invalid } from '../../../../shared/model/codec.js';
 import type { EntityType, Field, ForeignKey, Row } from '../../../../shared/model/entity-type.js';
 import type { ReadTable } from '../../../../shared/tracking/merge.js';
 import { rowAcceptor } from '../../exchange/check-tables.js';
-import type { Table } from '../../tables.js';
+import type { Column, Table } from '../../tables.js';
 
 /** The new parents of a batch's rows over one foreign key. */
 export interface Pointer {
@@ -25,6 +25,10 @@ export interface Batch {
   readonly fields: readonly Field[];
   readonly pointers: readonly Pointer[];
 }
+
+/** PostgreSQL stores a value of these types exactly as it is given. */
+export const isVerbatim = ({ type, field }: Column): boolean =>
+  type === field.type && /^(int[248]|bool|text|uuid)$/.test(type);
 
 /** Whether a row names a key and a version, and claims nothing else that would have to be checked. */
 function isKeyAndVersion({ fields }: EntityType, row: Row): boolean {

@@ -1,4 +1,4 @@
-import type { Field, Row } from '../../../../shared/model/entity-type.js';
+import { type Field, type Row, slots } from '../../../../shared/model/entity-type.js';
 import { UNSET } from '../../../../shared/wire/messagepack.js';
 import type { Table as WireTable } from '../../../../shared/wire/tables.js';
 import type { Access } from '../../../security/access.js';
@@ -13,6 +13,8 @@ export interface Outcome {
   readonly fields: readonly Field[];
   /** The statement itself could not tell whether the rows pass the caller's row rule. */
   readonly doubtful: boolean;
+  /** Present when `stored` is only foreseen. It rejects unless the statement wrote every row. */
+  readonly counted?: Promise<void>;
 }
 
 /** One table for each type, cut by the field rules. */
@@ -24,9 +26,9 @@ export function replyTables(outcomes: readonly Outcome[], access: Access): WireT
         (field) => own.some((outcome) => outcome.fields.includes(field)) && access.canRead(field),
       );
       const cut = (row: Row): Row => fields.map(({ index }) => (row[index] === undefined ? UNSET : row[index]));
-      const origins = ([] as number[]).concat(...own.map(({ batch }) => batch.origins));
-      const rows = ([] as Row[]).concat(...own.map(({ stored }) => stored.map(cut)));
-      return { type: type.name, fields: fields.map(({ name }) => name), rows, origins, saved: origins };
+      const rows: Row[] = slots(own.reduce((count, { stored }) => count + stored.length, 0));
+      for (const { batch, stored } of own) stored.forEach((row, at) => (rows[batch.origins[at] as number] = cut(row)));
+      return { type: type.name, fields: fields.map(({ name }) => name), rows, saved: true };
     },
   );
 }

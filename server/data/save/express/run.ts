@@ -1,15 +1,19 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import pg from 'pg';
 import { type Field, keyOf, keyValues, type Row } from '../../../../shared/model/entity-type.js';
 import { keysOf } from '../../../../shared/query/load.js';
 import type { Table as WireTable } from '../../../../shared/wire/tables.js';
 import type { Transaction } from '../../../database/transaction.js';
 import type { Access } from '../../../security/access.js';
+import { SqlBuilder } from '../../sql-builder.js';
 import type { Column, Table } from '../../tables.js';
 import type { DataLayer, WrittenRow } from '../../workspace.js';
 import { readRows } from '../read-rows.js';
 import { writeRows } from '../write-rows.js';
-import { type Batch, takeParentKeys } from './batch.js';
+import { nextVersion, type Relay, updateStatement } from '../write-sql.js';
+import { type Batch, isVerbatim, takeParentKeys } from './batch.js';
 import { byOrigin, type ExpressPlan, isGuarded, setsAny } from './plan.js';
+import { planRelays } from './relay.js';
 import { type Outcome, replyTables } from './reply.js';
 
 /** The save has to be rolled back and go through `saveEntries`, which can say what is wrong. */
@@ -23,10 +27,6 @@ export interface Express {
 
 const NO_KEY: Row = [];
 const QUERY_CANCELED = '57014';
-
-/** PostgreSQL stores a value of these types exactly as it is given. */
-const isVerbatim = ({ type, field }: Column): boolean =>
-  type === field.type && /^(int[248]|bool|text|uuid)$/.test(type);
 
 /** A version vouches for the fields that an update leaves alone, so only what it may have changed is read back. */
 function returnedColumns({ kind, table, fields }: Batch): Column[] {
@@ -61,44 +61,64 @@ function checkTargets(express: Express, batch: Batch): Array<Promise<void>> {
   });
 }
 
-async function write({ data, transaction, access }: Express, batch: Batch): Promise<Outcome> {
+/** Whether counting the updated rows tells all: the key names one row, and only an integer version would come back. */
+function isForeseeable({ kind, table }: Batch, [only, ...others]: Column[]): boolean {
+  const { key } = table.type;
+  const isUnique = table.uniques.some(({ computed, fields }) => !computed && fields.every((one) => key.includes(one)));
+  const counts =
+    !!only?.field.version && !only.computed && only.type === only.field.type && /^int[24]$/.test(only.type);
+  return kind === 'update' && isUnique && counts && !others.length;
+}
+
+async function write({ data, transaction, access }: Express, batch: Batch, relay?: Relay): Promise<Outcome> {
   const { kind, table, expected } = batch;
   const { key, version } = table.type;
   const columns = returnedColumns(batch);
-  const rule = access.rows(table.type);
-  const { count, rows, passing } = await writeRows(transaction, data.tables, {
-    kind,
-    table,
-    rows: batch.rows.map((values, at) => ({
-      key: kind === 'update' ? keyValues(key, expected[at] as Row) : NO_KEY,
-      values,
-      bumpsVersion: true,
-    })),
-    columns,
-    rule,
-    versions: kind === 'update' ? expected.map((row) => row[(version as Field).index]) : undefined,
-  });
-  if (count !== batch.rows.length || rows.includes(undefined) || passing?.includes(false)) throw new ExpressFailed();
-  const stored = rows as Row[];
-  if (kind === 'update') for (const { index } of key) stored.forEach((row, at) => (row[index] = expected[at]?.[index]));
   const fields = [...new Set([...key, ...columns.map(({ field }) => field)])];
+  const rule = access.rows(table.type);
+  const versions = kind === 'update' ? expected.map((row) => row[(version as Field).index]) : undefined;
+  const rows = batch.rows.map((values, at) => ({
+    key: versions ? keyValues(key, expected[at] as Row) : NO_KEY,
+    values,
+    bumpsVersion: true,
+  }));
+  if (versions && !rule && isForeseeable(batch, columns)) {
+    const statement = updateStatement(new SqlBuilder(), table, rows, undefined, { versions, visible: undefined });
+    const counted = transaction.execute(statement).then(({ tag }) => {
+      if (tag !== `UPDATE ${rows.length}`) throw new ExpressFailed();
+    });
+    counted.catch(() => {});
+    // Once the statement has left, the reply is made while the database works.
+    await nextTurn();
+    const column = columns[0] as Column;
+    const stored = expected.map((row) => row.slice());
+    for (const row of stored) row[column.field.index] = nextVersion(column, row[column.field.index] as number);
+    return { batch, stored, fields, doubtful: false, counted };
+  }
+
+  const written = await writeRows(transaction, data.tables, { kind, table, rows, columns, rule, versions, relay });
+  const { count, passing } = written;
+  if (count !== rows.length || written.rows.includes(undefined) || passing?.includes(false)) throw new ExpressFailed();
+  const stored = written.rows as Row[];
+  for (const { index } of versions ? key : []) stored.forEach((row, at) => (row[index] = expected[at]?.[index]));
   return { batch, stored, fields, doubtful: !!rule && !passing };
 }
 
 async function writeAll(express: Express, { batches, newRows }: ExpressPlan): Promise<Outcome[]> {
-  // Statements are pipelined, so only a child has to wait: for its parent's key.
+  // Statements are pipelined, so only a child may have to wait: for its parent's key.
   const checks = batches.flatMap((batch) => checkTargets(express, batch));
   const checked = Promise.all(checks);
   checked.catch(() => {});
+  const relays = planRelays(batches);
   const writes: Array<Promise<Outcome>> = [];
   for (const batch of batches) {
-    if (batch.pointers.length) {
+    if (relays.waiting.has(batch)) {
       const [outcomes] = await Promise.all([Promise.all(writes), checked]);
       for (const { batch: done, stored } of outcomes)
         if (done.kind === 'insert') newRows.set(done.table.type, byOrigin(done, stored));
       takeParentKeys(batch, newRows);
     }
-    writes.push(write(express, batch));
+    writes.push(write(express, batch, relays.of.get(batch)));
   }
   const [outcomes] = await Promise.all([Promise.all(writes), checked]);
   await Promise.all(
@@ -111,16 +131,24 @@ async function writeAll(express: Express, { batches, newRows }: ExpressPlan): Pr
   return outcomes;
 }
 
-/** Writes a plan, and gives the tables of the reply. */
-export async function runExpress(express: Express, plan: ExpressPlan): Promise<WireTable[]> {
-  const outcomes = await writeAll(express, plan).catch((error: unknown) => {
-    throw error instanceof pg.DatabaseError && error.code !== QUERY_CANCELED ? new ExpressFailed() : error;
-  });
+function report({ data, transaction }: Express, outcomes: readonly Outcome[]): void {
   const written: WrittenRow[] = [];
   for (const { batch, stored } of outcomes) {
     const { table, kind, expected } = batch;
     stored.forEach((after, at) => written.push({ table, kind, before: expected[at], after }));
   }
-  for (const observe of express.data.writeObservers) observe(express.transaction, written);
-  return replyTables(outcomes, express.access);
+  for (const observe of data.writeObservers) observe(transaction, written);
+}
+
+/** Writes a plan, and gives the tables of the reply. */
+export async function runExpress(express: Express, plan: ExpressPlan): Promise<WireTable[]> {
+  try {
+    const outcomes = await writeAll(express, plan);
+    report(express, outcomes);
+    const tables = replyTables(outcomes, express.access);
+    for (const { counted } of outcomes) if (counted) await counted;
+    return tables;
+  } catch (error) {
+    throw error instanceof pg.DatabaseError && error.code !== QUERY_CANCELED ? new ExpressFailed() : error;
+  }
 }

@@ -1,0 +1,96 @@
+import pg from 'pg';
+
+export type TextRow = Array<string | null>;
+
+export interface Executed {
+  /** Each row as its columns' text. */
+  readonly rows: TextRow[];
+  /** As PostgreSQL gives it: `COMMIT`, `UPDATE 3`. */
+  readonly tag: string;
+}
+
+interface Member {
+  readonly text: string;
+  readonly values: unknown[];
+  /** The name to prepare it under; empty for none. */
+  readonly name: string;
+  resolve(executed: Executed): void;
+  reject(error: unknown): void;
+}
+
+/** The messages that pg lets a query of one's own send. */
+interface Protocol {
+  close(what: { type: 'S'; name: string }): void;
+  parse(statement: { name: string; text: string }): void;
+  bind(portal: { statement: string; values: unknown[] }): void;
+  execute(): void;
+  sync(): void;
+  readonly stream: { cork(): void; uncork(): void };
+}
+
+const { prepareValue } = (pg as unknown as { utils: { prepareValue(this: void, value: unknown): unknown } }).utils;
+
+// A pipelined connection takes only queries that extend pg's, whose types leave out the methods to override.
+const Query = pg.Query as new (text: string) => object;
+
+const preparedOn = new WeakMap<pg.PoolClient, Set<string>>();
+
+/**
+ * Statements that leave in one packet and are answered in one, where pg would have PostgreSQL answer each by itself.
+ * One that fails takes the rest with it, so they have to belong to one transaction.
+ */
+export class StatementBatch extends Query {
+  private readonly members: Member[] = [];
+  private readonly prepared: Set<string>;
+  private completed = 0;
+  private found: TextRow[] = [];
+  private last: Executed | undefined;
+
+  constructor(client: pg.PoolClient) {
+    super('');
+    this.prepared = preparedOn.get(client) ?? new Set();
+    preparedOn.set(client, this.prepared);
+  }
+
+  add(text: string, given: readonly unknown[] = [], name = ''): Promise<Executed> {
+    const values = given.map((value) => (typeof value === 'string' ? value : prepareValue(value)));
+    return new Promise((resolve, reject) => this.members.push({ text, values, name, resolve, reject }));
+  }
+
+  submit(connection: Protocol): void {
+    connection.stream.cork();
+    for (const { text, values, name } of this.members) {
+      if (!this.prepared.has(name)) {
+        // A statement that failed may have been prepared all the same.
+        if (name) connection.close({ type: 'S', name });
+        connection.parse({ name, text });
+      }
+      connection.bind({ statement: name, values });
+      connection.execute();
+    }
+    connection.sync();
+    connection.stream.uncork();
+  }
+
+  handleDataRow({ fields }: { fields: TextRow }): void {
+    this.found.push(fields);
+  }
+
+  handleCommandComplete({ text: tag }: { text: string }): void {
+    const member = this.members[this.completed] as Member;
+    const executed = { rows: this.found, tag };
+    this.found = [];
+    if (member.name) this.prepared.add(member.name);
+    // Outside a transaction, the last statement can still fail as it commits.
+    if (this.completed === this.members.length - 1) this.last = executed;
+    else this.members[this.completed++]?.resolve(executed);
+  }
+
+  handleReadyForQuery(): void {
+    if (this.last) this.members.at(-1)?.resolve(this.last);
+  }
+
+  handleError(error: unknown): void {
+    for (const member of this.members.slice(this.completed)) member.reject(error);
+  }
+}

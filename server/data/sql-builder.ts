@@ -6,7 +6,7 @@ import { arrayText, type Parser, textOf } from '../database/value-text.js';
 import type { Column } from './tables.js';
 
 // PostgreSQL plans a prepared statement's list as if it had ten items.
-const LONGEST_PREPARED_LIST = 32;
+export const LONGEST_PREPARED_LIST = 32;
 
 type Typed = Pick<Column, 'type' | 'cast' | 'delimiter'>;
 
@@ -77,8 +77,10 @@ export class SqlBuilder {
     return `(${own.join(', ')}) in (select ${items.join(', ')} from unnest(${lists.join(', ')}) k(${columns.map((_, at) => `c${at}`).join(', ')}))`;
   }
 
-  finish(text: string): Statement {
-    return { text, values: this.values, prepare: this.prepare };
+  /** `columns` are those that its rows begin with, if they go to `parseRows`. */
+  finish(text: string, columns: readonly Column[] = []): Statement {
+    const integers = columns.map(({ field }) => field.type === 'int4' || field.type === 'int2');
+    return { text, values: this.values, prepare: this.prepare, integers };
   }
 }
 
@@ -100,7 +102,7 @@ export function parseRows(rows: TextRow[], columns: ReadonlyArray<Pick<Column, '
 }
 
 function parseColumn(rows: Row[], at: number, parse: Parser): void {
-  for (const row of rows) if (row[at] !== null) row[at] = parse(row[at] as string);
+  for (const row of rows) if (typeof row[at] === 'string') row[at] = parse(row[at]);
 }
 
 /** Spreads a row of `columns` out by field index. */

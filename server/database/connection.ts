@@ -3,16 +3,9 @@ import { TierwireError } from '../../shared/errors.js';
 import { cancelStatement } from './cancel.js';
 import type { Pool } from './pool.js';
 import { PoolerSender } from './pooler-sender.js';
-import { type Executed, StatementBatch, type TextRow } from './statement-batch.js';
+import { type Executed, type Statement, StatementBatch, type TextRow } from './statement-batch.js';
 
-export interface Statement {
-  text: string;
-  values?: unknown[];
-  /** Worth preparing. One with a long list is not: a plan made for any list would be made for a short one. */
-  prepare?: boolean;
-}
-
-export type { TextRow };
+export type { Statement, TextRow };
 
 /** Runs statements, in a transaction or each by itself. */
 export interface Runner {
@@ -60,11 +53,12 @@ export class Connection implements Runner {
     return (await this.execute(statement)).rows;
   }
 
-  execute({ text, values, prepare }: Statement): Promise<Executed> {
+  execute(statement: Statement): Promise<Executed> {
+    const { text, prepare } = statement;
     return this.send(text, () => {
       if (!this.batch) process.nextTick(() => this.flush());
       this.batch ??= new StatementBatch(this.client);
-      const executed = this.batch.add(text, values, prepare ? this.pool.nameOf(text) : undefined);
+      const executed = this.batch.add(statement, prepare ? this.pool.nameOf(text) : undefined);
       // The pooler's own statements go between ours.
       if (this.pooler) this.flush();
       return executed;

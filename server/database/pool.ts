@@ -2,6 +2,7 @@ import pg from 'pg';
 import { TierwireError } from '../../shared/errors.js';
 import { announcedProcessId, sever } from './cancel.js';
 import { Connection } from './connection.js';
+import { RowReadingClient } from './data-row.js';
 import { applicationTypes } from './driver-types.js';
 import type { Queryable } from './queryable.js';
 import type { Replicas } from './replicas.js';
@@ -55,6 +56,7 @@ export class Pool implements Queryable {
       keepAlive: true,
       // The system's default would take two hours to notice a server that has vanished.
       keepAliveInitialDelayMillis: 10_000,
+      Client: RowReadingClient,
       pipeline: true,
       types: applicationTypes,
       fallback_application_name: 'tierwire',

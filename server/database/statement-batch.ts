@@ -1,6 +1,16 @@
 import pg from 'pg';
+import { DataRow } from './data-row.js';
 
 export type TextRow = Array<string | null>;
+
+export interface Statement {
+  text: string;
+  values?: unknown[];
+  /** Worth preparing. One with a long list is not: a plan made for any list would be made for a short one. */
+  prepare?: boolean;
+  /** By column: whether an integer may come as a number already. Only for rows that go on to `parseRows`. */
+  integers?: readonly boolean[];
+}
 
 export interface Executed {
   /** Each row as its columns' text. */
@@ -14,6 +24,7 @@ interface Member {
   readonly values: unknown[];
   /** The name to prepare it under; empty for none. */
   readonly name: string;
+  readonly integers: readonly boolean[];
   resolve(executed: Executed): void;
   reject(error: unknown): void;
 }
@@ -52,9 +63,9 @@ export class StatementBatch extends Query {
     preparedOn.set(client, this.prepared);
   }
 
-  add(text: string, given: readonly unknown[] = [], name = ''): Promise<Executed> {
+  add({ text, values: given = [], integers = [] }: Statement, name = ''): Promise<Executed> {
     const values = given.map((value) => (typeof value === 'string' ? value : prepareValue(value)));
-    return new Promise((resolve, reject) => this.members.push({ text, values, name, resolve, reject }));
+    return new Promise((resolve, reject) => this.members.push({ text, values, name, integers, resolve, reject }));
   }
 
   submit(connection: Protocol): void {
@@ -72,8 +83,9 @@ export class StatementBatch extends Query {
     connection.stream.uncork();
   }
 
-  handleDataRow({ fields }: { fields: TextRow }): void {
-    this.found.push(fields);
+  handleDataRow(row: DataRow | { fields: TextRow }): void {
+    const { integers } = this.members[this.completed] as Member;
+    this.found.push((row instanceof DataRow ? row.read(integers) : row.fields) as TextRow);
   }
 
   handleCommandComplete({ text: tag }: { text: string }): void {

@@ -24,20 +24,9 @@ function formatInstant(iso: string): string {
   return Number(year) > 0 ? `${Number(year)}${rest}` : `${String(1 - Number(year)).padStart(4, '0')}${rest} BC`;
 }
 
-/** Several times as fast as `Number`, and most values of a large result are integers. */
-function parseInteger(text: string): number {
-  let value = 0;
-  for (let at = 0; at < text.length; at++) {
-    const digit = text.charCodeAt(at) - 48;
-    if (digit < 0 || digit > 9) return Number(text);
-    value = value * 10 + digit;
-  }
-  return value;
-}
-
 const parsers = new Map<string, Parser>([
-  ['int2', parseInteger],
-  ['int4', parseInteger],
+  ['int2', Number],
+  ['int4', Number],
   ['float4', Number],
   ['float8', Number],
   ['int8', (text) => (Number.isSafeInteger(Number(text)) ? Number(text) : text)],

@@ -93,7 +93,7 @@ export async function readRelation(
     text = `select ${names} from (select ${list}, ${rank} from ${from} where ${where}) q(${names}, rank) where rank > ${skip}${last} order by rank`;
   }
   const limit = rows.limitFor(memberTable.type);
-  const statement = compiler.sql.finish(Number.isFinite(limit) ? `${text} limit ${limit}` : text);
+  const statement = compiler.sql.finish(Number.isFinite(limit) ? `${text} limit ${limit}` : text, columns);
   const found = keys.length ? parseRows(await runner.run(statement), columns) : [];
   if (sortKey !== undefined) found.sort((a, b) => (a[sortKey] as number) - (b[sortKey] as number));
 

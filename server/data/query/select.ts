@@ -90,7 +90,7 @@ export function compileSelect(tree: QueryTree, { tables, access, type, columns, 
     (reduce && !paged && !tree.orderBy ? '' : orderClause(order)) +
     (Number.isFinite(take) ? ` limit ${take}` : '') +
     (skip ? ` offset ${sql.value(skip, term('', 'int8'))}` : '');
-  if (!reduce) return { statement: sql.finish(rows), terms, after };
+  if (!reduce) return { statement: sql.finish(rows, columns), terms, after };
   if (reduce === 'any') return { statement: sql.finish(`select exists (${rows})`), terms: [term('', 'bool')] };
   const [first] = terms;
   if (reduce !== 'count' && !first) throw badRequest(`${reduce} needs the expression to work on.`);

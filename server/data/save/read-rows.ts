@@ -46,6 +46,7 @@ export async function readRows(
   const found = await runner.run(
     compiler.sql.finish(
       `select ${columnList(alias, columns)} from ${from} where ${joinConditions(among, visible)}${locking}`,
+      columns,
     ),
   );
   const rows: RowsByKey = new Map();

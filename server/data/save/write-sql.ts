@@ -2,7 +2,7 @@
 import type { Field, Row } from '../../../shared/model/entity-type.js';
 import type { Statement } from '../../database/connection.js';
 import { term } from '../query/term.js';
-import { columnList, comparable, type SqlBuilder } from '../sql-builder.js';
+import { columnList, comparable, LONGEST_PREPARED_LIST, type SqlBuilder } from '../sql-builder.js';
 import { type Column, columnOf, keyColumns, type Table } from '../tables.js';
 
 /** The values to write, by field index; undefined where this row leaves a column alone. */
@@ -134,6 +134,7 @@ export function insertStatement(
       (matched.includes('false')
         ? 'select w.*, null from w'
         : `select w.*, v.n from w left join v on ${matched.join(' and ')}`),
+    returning.columns,
   );
 }
 
@@ -166,29 +167,33 @@ export function updateStatement(
     const next = bumps.includes(false) ? `case when ${unnest.flags(bumps)} then ${fresh} else ${current} end` : fresh;
     assignments.push(`${version.sql} = ${next}`);
   }
-  // Without the list, PostgreSQL reads the whole table to join it.
-  const among = sql.among(
-    't',
-    key.slice(0, 1),
-    rows.map((row) => row.key),
-  );
-  const guarding = guard ? guardConditions(sql, unnest, table, guard) : [];
+  const among = narrowing(sql, key[0] as Column, rows);
+  const guarding = guard ? guardConditions(unnest, table, guard) : [];
   return sql.finish(
     `update ${table.sql} t set ${assignments.join(', ')} from ${unnest.from(rows.length)} ` +
       `where ${[...joined, among, ...guarding].join(' and ')}` +
       (returning ? ` returning ${returned(returning)}, u.n` : ''),
+    returning?.columns,
   );
 }
 
-function guardConditions(sql: SqlBuilder, unnest: Unnest, table: Table, { versions, visible }: UpdateGuard): string[] {
+/** Without a condition on its key, PostgreSQL reads the whole table to join it. A range is cheaper to plan than a list. */
+function narrowing(sql: SqlBuilder, column: Column, rows: readonly RowValues[]): string {
+  let [least, most] = [Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY];
+  const isLong = rows.length > LONGEST_PREPARED_LIST && /^int[24]$/.test(column.type);
+  for (const { key } of isLong ? rows : []) {
+    least = Math.min(least, key[0] as number);
+    most = Math.max(most, key[0] as number);
+  }
+  if (isLong && most - least < 2 * rows.length)
+    return `t.${column.sql} between ${sql.value(least, column)} and ${sql.value(most, column)}`;
+  const keys = rows.map((row) => row.key);
+  return sql.among('t', [column], keys);
+}
+
+function guardConditions(unnest: Unnest, table: Table, { versions, visible }: UpdateGuard): string[] {
   const version = columnOf(table, table.type.version as Field);
-  const name = sql.value(table.sql, { type: 'text', cast: 'pg_catalog.regclass', delimiter: ',' });
-  return [
-    `t.${version.sql} = ${unnest.add(versions, version)}`,
-    // A BEFORE trigger that was made after start-up could change columns that are not read back.
-    `not exists (select from pg_catalog.pg_trigger where tgrelid = ${name} and tgtype & 3 = 3)`,
-    ...(visible ? [visible] : []),
-  ];
+  return [`t.${version.sql} = ${unnest.add(versions, version)}`, ...(visible ? [visible] : [])];
 }
 
 export function deleteStatement(sql: SqlBuilder, table: Table, keys: readonly Row[]): Statement {

@@ -61,6 +61,12 @@ function checkTargets(express: Express, batch: Batch): Array<Promise<void>> {
   });
 }
 
+/** A BEFORE trigger that was made after start-up could change columns that an update does not read back. */
+async function refuseTriggers({ transaction }: Express, { table }: Batch): Promise<void> {
+  const text = 'select from pg_catalog.pg_trigger where tgrelid = $1::pg_catalog.regclass and tgtype & 3 = 3';
+  if ((await transaction.run({ text, values: [table.sql], prepare: true })).length) throw new ExpressFailed();
+}
+
 /** Whether counting the updated rows tells all: the key names one row, and only an integer version would come back. */
 function isForeseeable({ kind, table }: Batch, [only, ...others]: Column[]): boolean {
   const { key } = table.type;
@@ -106,8 +112,10 @@ async function write({ data, transaction, access }: Express, batch: Batch, relay
 
 async function writeAll(express: Express, { batches, newRows }: ExpressPlan): Promise<Outcome[]> {
   // Statements are pipelined, so only a child may have to wait: for its parent's key.
-  const checks = batches.flatMap((batch) => checkTargets(express, batch));
-  const checked = Promise.all(checks);
+  const checked = Promise.all([
+    ...batches.flatMap((batch) => checkTargets(express, batch)),
+    ...batches.filter(({ kind }) => kind === 'update').map((batch) => refuseTriggers(express, batch)),
+  ]);
   checked.catch(() => {});
   const relays = planRelays(batches);
   const writes: Array<Promise<Outcome>> = [];

@@ -71,11 +71,14 @@ export interface EntityType {
   readonly incoming: ForeignKey[];
 }
 
-/** A list with room for exactly `length` items. One that grows from `[]` takes room for seventeen. */
-export function slots<Item = unknown>(length: number): Item[] {
-  // oxlint-disable-next-line unicorn/no-new-array -- Array.from takes several times as long
-  return new Array<Item>(length);
-}
+const blanks: unknown[][] = [];
+
+/**
+ * A short list of `length` times undefined. It is a copy, since V8 may put what `[]` and `new Array` make straight
+ * into the old generation, from where a dead row would keep a whole loaded graph alive.
+ */
+export const slots = <Item = unknown>(length: number): Item[] =>
+  (blanks[length] ??= Array.from({ length })).slice() as Item[];
 
 /** A value that can key a `Map`. */
 export type KeyValue = string | number | boolean;

@@ -2,6 +2,8 @@ import type { ForeignKey, Relation } from '../model/entity-type.js';
 import type { Entry } from './entry.js';
 import { ListView } from './list-view.js';
 
+const NO_VIEWS: ListView[] = [];
+
 /** The loaded children of one parent over one foreign key. Only `link` changes who belongs to it. */
 export class Collection {
   members = new Set<Entry>();
@@ -38,7 +40,7 @@ export class Collection {
   view(relation: Relation): ListView {
     if (this.views) for (const known of this.views) if (known.relation === relation) return known;
     const view = new ListView(this, relation);
-    this.views = this.views ? [...this.views, view] : [view];
+    this.views = (this.views ?? NO_VIEWS).concat(view);
     return view;
   }
 }

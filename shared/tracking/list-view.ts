@@ -1,4 +1,4 @@
-import type { Relation } from '../model/entity-type.js';
+import { type Relation, slots } from '../model/entity-type.js';
 import type { Collection } from './collection.js';
 import { type Entry, entryOf } from './entry.js';
 import { noteLink } from './link-rows.js';
@@ -11,7 +11,7 @@ const MUTATORS = new Set<unknown>(['pop', 'shift', 'unshift', 'splice', 'sort', 
 
 /** A collection as the array that the application sees. It follows changes at its ends, and is refilled after others. */
 export class ListView implements ProxyHandler<object[]> {
-  private readonly items: object[] = [];
+  private readonly items = slots<object>(0);
   private readonly proxy = new Proxy(this.items, this);
   private stale = true;
   /** It shows something twice, so that an item does not stand for one member. */

@@ -1,4 +1,4 @@
-import { type Field, type Row, slots } from '../../../../shared/model/entity-type.js';
+import type { Field, Row } from '../../../../shared/model/entity-type.js';
 import { UNSET } from '../../../../shared/wire/messagepack.js';
 import type { Table as WireTable } from '../../../../shared/wire/tables.js';
 import type { Access } from '../../../security/access.js';
@@ -26,7 +26,7 @@ export function replyTables(outcomes: readonly Outcome[], access: Access): WireT
         (field) => own.some((outcome) => outcome.fields.includes(field)) && access.canRead(field),
       );
       const cut = (row: Row): Row => fields.map(({ index }) => (row[index] === undefined ? UNSET : row[index]));
-      const rows: Row[] = slots(own.reduce((count, { stored }) => count + stored.length, 0));
+      const rows: Row[] = Array.from({ length: own.reduce((count, { stored }) => count + stored.length, 0) });
       for (const { batch, stored } of own) stored.forEach((row, at) => (rows[batch.origins[at] as number] = cut(row)));
       return { type: type.name, fields: fields.map(({ name }) => name), rows, saved: true };
     },

@@ -39,7 +39,8 @@ export function acceptSaved(saved: readonly SavedRow[]): void {
       stored[index] = row[index] === undefined ? known?.[index] : row[index];
     }
     for (const field of type.fields) {
-      if (!keepsOwnValue(sent, field)) continue;
+      const isAsSent = entry.values[field.index] === sent.values[field.index] && !field.transient && !entry.parents;
+      if (isAsSent || !keepsOwnValue(sent, field)) continue;
       if (values === stored) values = stored.slice();
       values[field.index] = rebased(field, sent.values, entry.values, stored);
     }
@@ -74,7 +75,7 @@ function keepsOwnValue({ entry, values, parents }: Sent, field: Field): boolean 
   if (field.key) return false;
   if (field.transient) return own !== undefined && !sameWire(own, entry.stored?.[field.index]);
   if (own !== undefined && !sameWire(own, values[field.index])) return true;
-  const parent = entry.parents && entry.unsavedParentOver(field);
+  const parent = entry.unsavedParentOver(field);
   return !!parent && !parents?.includes(parent);
 }
 

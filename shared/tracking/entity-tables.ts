@@ -85,6 +85,8 @@ export function refuseUnsavedParent({ type }: Entry, parent: Entry, foreignKeyIn
   throw new TierwireError('UNSAVED_REFERENCE', message, { entity: type.name, field });
 }
 
+const isWritable = (field: Field): boolean => !field.readOnly && !field.version;
+
 const namesOf = (fields: readonly Field[]): string[] => fields.map((field) => field.name);
 
 function someHave(entries: Entry[], field: Field, has: (entry: Entry, field: Field) => boolean): boolean {
@@ -96,10 +98,10 @@ function writeValues(type: EntityType, entries: Entry[], policy: TablePolicy): T
   const hasStored = (entry: Entry, field: Field): boolean =>
     entry.stored?.[field.index] !== undefined && policy.stored(entry, field);
   const hasChange = (entry: Entry, field: Field): boolean =>
-    entry.values !== entry.stored && !entry.removed && !field.readOnly && !field.version && entry.isChanged(field);
+    entry.isChanged(field) && !entry.removed && isWritable(field);
   const allowed = policy.fields(type);
   const withStored = allowed.filter((field) => someHave(entries, field, hasStored));
-  const withChange = allowed.filter((field) => someHave(entries, field, hasChange));
+  const withChange = allowed.filter((field) => isWritable(field) && someHave(entries, field, hasChange));
   const withEither = allowed.filter((field) => withStored.includes(field) || withChange.includes(field));
   const [fields, changeFields] = policy.splitsFields ? [withStored, withChange] : [withEither, withEither];
 

@@ -74,8 +74,9 @@ export class Entry {
 
   isChanged(field: Field): boolean {
     const value = this.values[field.index];
-    if (value === undefined || (field.transient && !this.tracker.savesTransients)) return false;
-    return !sameWire(value, this.stored?.[field.index]);
+    const stored = this.stored?.[field.index];
+    if (value === stored || value === undefined || (field.transient && !this.tracker.savesTransients)) return false;
+    return !sameWire(value, stored);
   }
 
   changedFields(): Field[] {

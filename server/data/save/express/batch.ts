@@ -56,7 +56,7 @@ function batchOf(read: ReadTable, table: Table, kind: Batch['kind'], origins: nu
   });
   const fields = type.fields.filter(
     (field) =>
-      rows.some((row) => row[field.index] !== undefined) ||
+      (changeFields?.includes(field.name) !== false && rows.some((row) => row[field.index] !== undefined)) ||
       pointers.some(({ foreignKey }) => foreignKey.fields.includes(field)),
   );
   return { kind, table, origins, rows, expected, fields, pointers };

@@ -4,10 +4,6 @@ export class Slots {
 
   constructor(private free: number) {}
 
-  get queued(): number {
-    return this.waiting.size;
-  }
-
   async take<T>(work: () => Promise<T>): Promise<T> {
     if (this.free > 0) this.free--;
     else await new Promise<void>((resolve) => this.waiting.add(resolve));

@@ -1,14 +1,13 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { Command } from 'commander';
-import pg from 'pg';
 import { loadSettings } from '../config/load-settings.js';
 import { databaseUrl } from '../config/locations.js';
 import { parseSettings, type Settings } from '../config/settings.js';
 import { integer } from '../config/values.js';
-import { checkDatabaseUrl, explainConnectionFailure } from '../database/connection-failure.js';
 import { startEmbeddedDatabase } from '../database/embedded/start.js';
 import { migrateDatabase } from '../database/migrate.js';
+import { openConnection } from '../database/open-connection.js';
 import type { Queryable } from '../database/queryable.js';
 import { StartupError } from '../startup-error.js';
 import { report, withProgress } from './terminal.js';
@@ -58,19 +57,6 @@ export async function loadProjectSettings({ config, database, port, withoutFile 
   );
 }
 
-async function connect(url: string): Promise<pg.Client> {
-  checkDatabaseUrl(url);
-  try {
-    const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 10_000 });
-    // A lost connection also fails the next query, which reports it.
-    client.on('error', () => {});
-    await client.connect();
-    return client;
-  } catch (error) {
-    throw explainConnectionFailure(error, url);
-  }
-}
-
 /**
  * Runs `work` on the project's database, starting the embedded one when there is no URL. With `migrate`, the
  * gateway's own tables are brought up to date first; the app's migrations are left alone.
@@ -87,7 +73,7 @@ export async function withProjectDatabase<T>(
       ? await withProgress('Starting the database', startEmbeddedDatabase(settings.baseDir, report))
       : { url: settings.database.directUrl ?? given, stop: async () => {} };
   try {
-    const db = await connect(database.url);
+    const db = await openConnection(database.url);
     try {
       if (migrate) await migrateDatabase({ url: database.url, log: report });
       return await work({ settings, url: database.url, db });

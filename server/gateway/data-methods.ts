@@ -11,10 +11,10 @@ import type { Answer, BuiltInMethod } from './runtime.js';
 import { save } from './save-method.js';
 
 /** Reads as the client itself: under `direct: false`, `@Internal` and the limits. */
-export const clientReader = (call: ActiveCall, session = call.session): Reader =>
+const clientReader = (call: ActiveCall, session = call.session): Reader =>
   new Reader(call.runtime.data.tables, session, call.clientAccess, call.rules.settings.limits.entities);
 
-export const answerOfRead = ({ result, rows }: Read): Answer => ({ value: result, extras: { tables: rows.toWire() } });
+const answerOfRead = ({ result, rows }: Read): Answer => ({ value: result, extras: { tables: rows.toWire() } });
 
 const treeOf = (call: ActiveCall, [tree]: unknown[]) => checkQueryTree(unpackValue(tree), call.rules.settings.limits);
 

@@ -1,10 +1,10 @@
 import { once } from 'node:events';
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { FastifyError, FastifyInstance, FastifyReply } from 'fastify';
-import { badRequest, TierwireError } from '../../shared/errors.js';
+import type { FastifyInstance, FastifyReply } from 'fastify';
+import { badRequest } from '../../shared/errors.js';
 import { MESSAGE_TYPE, ReplyKind, STREAM_TYPE, type WireCall, type WireReply } from '../../shared/wire/envelope.js';
 import { ActiveCall } from './active-call.js';
 import { dispatch } from './dispatch.js';
+import { cancelOnClose, discardBody, explainRequestError } from './http-failures.js';
 import { identify, type Origin } from './origin.js';
 import { readRequest } from './read-request.js';
 import type { Runtime } from './runtime.js';
@@ -13,41 +13,6 @@ import { statusOf, toWireError } from './wire-error.js';
 
 // None of these can be sent by a form, so a browser asks before it lets another site's page post one.
 const ACCEPTED_TYPES = [MESSAGE_TYPE, 'application/x-msgpack', 'application/vnd.msgpack'];
-
-/** Cancels calls when their response can no longer be delivered. */
-export function cancelOnClose(response: ServerResponse, calls: readonly ActiveCall[]): void {
-  const cancel = (): void => {
-    if (response.writableEnded) return;
-    for (const call of calls) call.cancel(new TierwireError('CANCELLED', 'The caller has gone.'));
-  };
-  if (response.destroyed) cancel();
-  else response.on('close', cancel);
-}
-
-/** Fastify's own failures to read a request, as ours. */
-export function explainRequestError(error: unknown, runtime: Runtime, expectedType: string): unknown {
-  const { code, statusCode = 500, message } = error as Partial<FastifyError>;
-  if (error instanceof TierwireError || statusCode >= 500) return error;
-  if (code === 'FST_ERR_CTP_BODY_TOO_LARGE') {
-    return new TierwireError(
-      'LIMIT_EXCEEDED',
-      `The request is larger than ${runtime.settings.limits.requestBytes} bytes (limits.requestBytes).`,
-    );
-  }
-  return badRequest(
-    code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE'
-      ? `The content type must be ${expectedType}.`
-      : `The request cannot be read: ${message}`,
-  );
-}
-
-const DISCARD_MS = 2000;
-
-/** Closing on a client that is still sending would show it a broken connection instead of the refusal. */
-export async function discardBody(request: IncomingMessage): Promise<void> {
-  if (!request.complete)
-    await once(request.resume(), 'end', { signal: AbortSignal.timeout(DISCARD_MS) }).catch(() => {});
-}
 
 async function stream(call: ActiveCall, reply: FastifyReply): Promise<void> {
   const response = reply.hijack().raw;

@@ -1,4 +1,3 @@
-import pg from 'pg';
 import { TierwireError } from '../../shared/errors.js';
 import type { EntityType } from '../../shared/model/entity-type.js';
 import { specsOf } from '../../shared/model/mapping.js';
@@ -6,9 +5,9 @@ import { Model } from '../../shared/model/model.js';
 import type { EntitySpec } from '../../shared/model/spec.js';
 import type { Settings } from '../config/settings.js';
 import type { CatalogTable } from '../database/catalog.js';
-import { explainConnectionFailure } from '../database/connection-failure.js';
 import { compareModel } from '../database/introspection/compare-model.js';
 import { introspect } from '../database/introspection/introspect.js';
+import { openConnection } from '../database/open-connection.js';
 import { readCatalog } from '../database/read-catalog.js';
 import type { Application } from '../services/modules.js';
 import { StartupError } from '../startup-error.js';
@@ -53,9 +52,7 @@ function combine(declared: EntitySpec[], found: EntitySpec[]): EntitySpec[] {
 /** The model of the application's classes and, with `database.introspect`, of the database's other tables. */
 export async function loadModel(url: string, settings: Settings, { entities }: Application): Promise<LoadedModel> {
   const declared = atStartup(() => specsOf(entities));
-  const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 10_000 });
-  client.on('error', () => {});
-  await client.connect().catch((error: unknown) => Promise.reject(explainConnectionFailure(error, url)));
+  const client = await openConnection(url);
   try {
     const wanted = settings.database.introspect;
     const { entities: found, warnings } = wanted ? await introspect(client, wanted) : { entities: [], warnings: [] };

@@ -3,7 +3,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import { badRequest } from '../../shared/errors.js';
 import type { ActiveCall } from '../gateway/active-call.js';
 import type { Feature } from '../gateway/features.js';
-import { cancelOnClose } from '../gateway/http-channel.js';
+import { cancelOnClose } from '../gateway/http-failures.js';
 import type { Origin } from '../gateway/origin.js';
 import { enter, headerOf, prepareDoor } from '../rpc/door.js';
 import { receiptKeyOf } from '../rpc/receipt-key.js';

@@ -6,7 +6,7 @@ import { ReplyKind, type WireCall, type WireError, type WireReply } from '../../
 import type { Settings } from '../config/settings.js';
 import { ActiveCall } from '../gateway/active-call.js';
 import { dispatch } from '../gateway/dispatch.js';
-import { cancelOnClose, discardBody, explainRequestError } from '../gateway/http-channel.js';
+import { cancelOnClose, discardBody, explainRequestError } from '../gateway/http-failures.js';
 import { identify, type Origin } from '../gateway/origin.js';
 import type { Runtime } from '../gateway/runtime.js';
 import { toWireError } from '../gateway/wire-error.js';

@@ -7,7 +7,7 @@ import { ReplyKind, type WireCall, type WireError } from '../../shared/wire/enve
 import { ActiveCall } from '../gateway/active-call.js';
 import { dispatch } from '../gateway/dispatch.js';
 import type { Feature } from '../gateway/features.js';
-import { cancelOnClose } from '../gateway/http-channel.js';
+import { cancelOnClose } from '../gateway/http-failures.js';
 import { findMethod } from '../gateway/invoke-service.js';
 import type { Origin } from '../gateway/origin.js';
 import type { Runtime } from '../gateway/runtime.js';

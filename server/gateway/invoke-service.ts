@@ -40,7 +40,7 @@ function run(call: ActiveCall, destination: Destination, method: ExposedMethod):
     return instance[method.name]?.(call, ...args);
   };
   const check = (given: unknown[]): unknown => {
-    const checked = checkArguments(destination.service, method, given);
+    const checked = checkArguments(destination.service, method, given, call.rules.settings.limits.requestMemory);
     return checked instanceof Promise ? checked.then(apply) : apply(checked);
   };
   return call.extras.tables

@@ -1,9 +1,10 @@
 import type * as z from 'zod/v4/core';
-import { safeParse, safeParseAsync, $ZodAsyncError } from 'zod/v4/core';
+import { $ZodAsyncError } from 'zod/v4/core';
 import { badRequest, type TierwireError } from '../../shared/errors.js';
 import { entityNameOf } from '../../shared/model/mapping.js';
 import { describeValue } from '../../shared/model/scalars.js';
 import type { EntityClass } from '../../shared/model/spec.js';
+import { type Parsed, parseLater, parseNow } from './bounded-parse.js';
 import type { RemoteMethod, ServiceDefinition, ValueSchema } from './decorators.js';
 import { parameterNames } from './parameter-names.js';
 
@@ -12,22 +13,19 @@ export const isZod = (schema: ValueSchema): schema is z.$ZodType => '_zod' in sc
 export const entityClassOf = (schema: ValueSchema | undefined): EntityClass | undefined =>
   !schema || isZod(schema) ? undefined : typeof schema === 'function' ? schema : schema[0];
 
-const MOST_ISSUES = 5;
-// Otherwise a list of a million wrong items makes a million issues.
-const parsing = { abortEarly: true } as z.ParseContext<z.$ZodIssue>;
-
 /** The arguments as their schemas give them. It is a promise only when a schema is asynchronous. */
 export function checkArguments(
   service: ServiceDefinition,
   method: RemoteMethod,
   args: unknown[],
+  mostBytes: number,
 ): unknown[] | Promise<unknown[]> {
   const { schemas } = method;
   if (args.length > schemas.length)
     throw badRequest(`${method.name} takes ${schemas.length} arguments, but got ${args.length}.`);
   const wrong = (at: number, issues: ReadonlyArray<{ path: PropertyKey[]; message: string }>): TierwireError => {
     const name = parameterNames(service, method)[at] ?? '';
-    const found = issues.slice(0, MOST_ISSUES).map(({ path, message }) => ({
+    const found = issues.map(({ path, message }) => ({
       path: [name, ...path.map(String)].join('.').slice(0, 200),
       message: message.slice(0, 300),
     }));
@@ -37,9 +35,9 @@ export function checkArguments(
       details: found,
     });
   };
-  const settle = (at: number, result: z.util.SafeParseResult<unknown>): unknown => {
-    if (result.success) return result.data;
-    throw wrong(at, result.error.issues);
+  const settle = (at: number, { value, issues }: Parsed): unknown => {
+    if (issues.length) throw wrong(at, issues);
+    return value;
   };
   const checkEntity = (at: number, schema: ValueSchema): unknown => {
     const entityClass = entityClassOf(schema) as EntityClass;
@@ -59,15 +57,13 @@ export function checkArguments(
 
   try {
     return schemas.map((schema, at) =>
-      isZod(schema)
-        ? settle(at, safeParse(schema, args[at], typeof args[at] === 'object' ? parsing : undefined))
-        : checkEntity(at, schema),
+      isZod(schema) ? settle(at, parseNow(schema, args[at], mostBytes)) : checkEntity(at, schema),
     );
   } catch (error) {
     if (!(error instanceof $ZodAsyncError)) throw error;
     return Promise.all(
       schemas.map(async (schema, at) =>
-        isZod(schema) ? settle(at, await safeParseAsync(schema, args[at], parsing)) : checkEntity(at, schema),
+        isZod(schema) ? settle(at, await parseLater(schema, args[at], mostBytes)) : checkEntity(at, schema),
       ),
     );
   }

@@ -51,6 +51,8 @@ const preparedOn = new WeakMap<pg.PoolClient, Set<string>>();
  * One that fails takes the rest with it, so they have to belong to one transaction.
  */
 export class StatementBatch extends Query {
+  /** pg sets this when the URL has a `query_timeout`, and drops the connection unless it is called in time. */
+  callback: (() => void) | undefined;
   private readonly members: Member[] = [];
   private readonly prepared: Set<string>;
   private completed = 0;
@@ -99,10 +101,14 @@ export class StatementBatch extends Query {
   }
 
   handleReadyForQuery(): void {
+    this.callback?.();
     if (this.last) this.members.at(-1)?.resolve(this.last);
   }
 
   handleError(error: unknown): void {
+    this.callback?.();
+    // It may have been closed after an earlier batch prepared it.
+    this.prepared.delete(this.members[this.completed]?.name ?? '');
     for (const member of this.members.slice(this.completed)) member.reject(error);
   }
 }

@@ -59,7 +59,25 @@ function batchOf(read: ReadTable, table: Table, kind: Batch['kind'], origins: nu
       (changeFields?.includes(field.name) !== false && rows.some((row) => row[field.index] !== undefined)) ||
       pointers.some(({ foreignKey }) => foreignKey.fields.includes(field)),
   );
-  return { kind, table, origins, rows, expected, fields, pointers };
+  const batch = { kind, table, origins, rows, expected, fields, pointers };
+  return kind === 'update' ? inKeyOrder(batch) : batch;
+}
+
+/** An update that looks its rows up one by one locks them in the order given, and two saves must not cross. */
+function inKeyOrder(batch: Batch): Batch {
+  const { table, origins, rows, expected } = batch;
+  const compare = (a: number, b: number): number => {
+    for (const { index } of table.type.key) {
+      const first = expected[a]?.[index] as number | string;
+      const second = expected[b]?.[index] as number | string;
+      if (first !== second) return first < second ? -1 : 1;
+    }
+    return 0;
+  };
+  if (expected.every((_, at) => !at || compare(at - 1, at) <= 0)) return batch;
+  const order = expected.map((_, at) => at).sort(compare);
+  const sorted = <Item>(items: readonly Item[]): Item[] => order.map((at) => items[at] as Item);
+  return { ...batch, origins: sorted(origins), rows: sorted(rows), expected: sorted(expected) };
 }
 
 /** Undefined when the table holds anything but new rows and at least `fewestUpdates` changes under a version. */

@@ -49,12 +49,17 @@ function mayWrite(access: Access, { kind, table: { type }, fields }: Batch): boo
   return access.can(type, kind) && access.can(type, 'read') && fields.every(allowed);
 }
 
+const insertsInto = (all: readonly Batch[], table: Table): boolean =>
+  all.some((batch) => batch.table === table && batch.kind === 'insert');
+
 /** Without the stored rows, an update cannot be put in order with other writes, nor its new parents be checked. */
 function updatesAlone(access: Access, batch: Batch, all: readonly Batch[]): boolean {
   const { table, rows, fields, pointers } = batch;
-  const { catalog, type, references, uniques } = table;
+  const { catalog, type, references } = table;
   const rule = access.rows(type);
-  const written = (parent: Table): boolean => all.some((other) => other.table === parent && other.kind === 'insert');
+  // By the catalog, since a foreign key may follow an index that has unmapped columns too.
+  const isUnique = ({ column }: Field): boolean =>
+    catalog.uniques.some(({ columns, otherColumns }) => columns.includes(column) || otherColumns.includes(column));
   return (
     rows.length >= FEWEST_EXPRESS_UPDATES &&
     catalog.kind === 'table' &&
@@ -62,8 +67,8 @@ function updatesAlone(access: Access, batch: Batch, all: readonly Batch[]): bool
     !catalog.hasBeforeTriggers &&
     !pointers.length &&
     !fields.some((field) => field.identifying) &&
-    !uniques.some((unique) => setsAny(batch, unique.fields)) &&
-    !references.some((by) => setsAny(batch, by.fields) && (isGuarded(access, by) || written(by.parent))) &&
+    !fields.some(isUnique) &&
+    !references.some((by) => setsAny(batch, by.fields) && (isGuarded(access, by) || insertsInto(all, by.parent))) &&
     !!type.version &&
     access.canRead(type.version) &&
     // A rule is checked as its row is written, when other rows may already have changed.
@@ -74,6 +79,19 @@ function updatesAlone(access: Access, batch: Batch, all: readonly Batch[]): bool
 /** A field that a new parent supplies must serve that one foreign key, since it is not known when the others are checked. */
 function hasOwnFields({ references }: Table, { fields }: ForeignKey): boolean {
   return fields.every((field) => references.filter((by) => by.fields.includes(field)).length === 1);
+}
+
+/** A new parent's second `hasOne` child takes the place of the first, and no unique index would tell of it. */
+function mayDisplace(batch: Batch, all: readonly Batch[]): boolean {
+  const { references, uniques } = batch.table;
+  return references.some(
+    ({ foreignKey, fields, parent }) =>
+      batch.rows.length > 1 &&
+      foreignKey?.inverses.some(({ kind }) => kind === 'hasOne') &&
+      setsAny(batch, fields) &&
+      insertsInto(all, parent) &&
+      !uniques.some((by) => !by.computed && !by.deferrable && by.fields.every((field) => fields.includes(field))),
+  );
 }
 
 /** Undefined when they wait for each other, or the rows of one table may. */
@@ -107,7 +125,7 @@ export function planExpress(data: DataLayer, access: Access, tables: readonly Re
     mayWrite(access, batch) &&
     (batch.kind === 'update'
       ? updatesAlone(access, batch, all)
-      : batch.pointers.every(({ foreignKey }) => hasOwnFields(batch.table, foreignKey)));
+      : !mayDisplace(batch, all) && batch.pointers.every(({ foreignKey }) => hasOwnFields(batch.table, foreignKey)));
   // Two entities over one table could depend on each other in ways that neither's references show.
   const overlap = new Set(tables.map(({ type }) => data.tables.of(type).sql)).size < tables.length;
   const inserts = !overlap && all.every(fits) && parentsFirst(all.filter(({ kind }) => kind === 'insert'));

@@ -4,11 +4,15 @@ import type { Field } from '../../../../shared/model/entity-type.js';
 import { type Column, columnOf } from '../../tables.js';
 import type { Relay } from '../write-sql.js';
 import { type Batch, isVerbatim, type Pointer } from './batch.js';
+import { byOrigin } from './plan.js';
+import type { Outcome } from './reply.js';
 
 export interface Relays {
   readonly of: ReadonlyMap<Batch, Relay>;
   /** The batches that have to wait for their parents' keys all the same. */
   readonly waiting: ReadonlySet<Batch>;
+  /** The children that go with the keys that the client gave their parents. */
+  readonly assumed: ReadonlyArray<{ child: Batch; pointer: Pointer; parent: Batch }>;
 }
 
 /** Whether the client gave every parent's key, so that the rows hold it already. */
@@ -20,6 +24,7 @@ export function planRelays(batches: readonly Batch[]): Relays {
     batches.map((batch) => [batch, { leaves: new Map<Column, string>(), takes: new Map<Column, string>() }]),
   );
   const waiting = new Set<Batch>();
+  const assumed: Array<Relays['assumed'][number]> = [];
   for (const [batch, { takes }] of relays) {
     for (const pointer of batch.pointers) {
       const { parent: type, fields, references } = pointer.foreignKey;
@@ -27,7 +32,10 @@ export function planRelays(batches: readonly Batch[]): Relays {
       const parent = batches[place] as Batch;
       const sources = references.map((field) => columnOf(parent.table, field));
       const isSteady = sources.every((column) => isVerbatim(column) && !column.nullable);
-      if (isSteady && !parent.table.catalog.hasBeforeTriggers && isKnown(batch, pointer)) continue;
+      if (isSteady && !parent.table.catalog.hasBeforeTriggers && isKnown(batch, pointer)) {
+        assumed.push({ child: batch, pointer, parent });
+        continue;
+      }
       if (!isSteady || parent.rows.length > 1 || batch.origins.some((origin) => pointer.parents[origin] === null)) {
         waiting.add(batch);
         continue;
@@ -39,5 +47,19 @@ export function planRelays(batches: readonly Batch[]): Relays {
       });
     }
   }
-  return { of: relays, waiting };
+  return { of: relays, waiting, assumed };
+}
+
+/** False when a parent was stored under another key after all: by a trigger further up, beneath a view, or new. */
+export function assumptionsHeld({ assumed }: Relays, outcomes: readonly Outcome[]): boolean {
+  return assumed.every(({ child, pointer: { foreignKey, parents }, parent }) => {
+    const stored = byOrigin(parent, (outcomes.find(({ batch }) => batch === parent) as Outcome).stored);
+    return foreignKey.fields.every(({ index }, part) => {
+      const source = (foreignKey.references[part] as Field).index;
+      return child.rows.every((row, at) => {
+        const place = parents[child.origins[at] as number];
+        return place === null || row[index] === stored[place as number]?.[source];
+      });
+    });
+  });
 }

@@ -13,7 +13,7 @@ import { writeRows } from '../write-rows.js';
 import { nextVersion, type Relay, updateStatement } from '../write-sql.js';
 import { type Batch, isVerbatim, takeParentKeys } from './batch.js';
 import { byOrigin, type ExpressPlan, isGuarded, setsAny } from './plan.js';
-import { planRelays } from './relay.js';
+import { assumptionsHeld, planRelays } from './relay.js';
 import { type Outcome, replyTables } from './reply.js';
 
 /** The save has to be rolled back and go through `saveEntries`, which can say what is wrong. */
@@ -61,10 +61,15 @@ function checkTargets(express: Express, batch: Batch): Array<Promise<void>> {
   });
 }
 
-/** A BEFORE trigger that was made after start-up could change columns that an update does not read back. */
-async function refuseTriggers({ transaction }: Express, { table }: Batch): Promise<void> {
-  const text = 'select from pg_catalog.pg_trigger where tgrelid = $1::pg_catalog.regclass and tgtype & 3 = 3';
-  if ((await transaction.run({ text, values: [table.sql], prepare: true })).length) throw new ExpressFailed();
+// The bits of tgtype: 1 row, 2 before, 16 update. An ev_type of 2 is an update.
+const DIVERSIONS = `
+  select from pg_catalog.pg_trigger where tgrelid = $1::pg_catalog.regclass and tgtype & 19 = 19 and tgenabled <> 'D'
+  union all select from pg_catalog.pg_rewrite where ev_class = $1::pg_catalog.regclass and ev_type = '2' and is_instead`;
+
+/** A rule, or a BEFORE trigger that was made after start-up, could change what an update does not read back. */
+async function refuseDiversions({ transaction }: Express, { table }: Batch): Promise<void> {
+  if ((await transaction.run({ text: DIVERSIONS, values: [table.sql], prepare: true })).length)
+    throw new ExpressFailed();
 }
 
 /** Whether counting the updated rows tells all: the key names one row, and only an integer version would come back. */
@@ -114,7 +119,7 @@ async function writeAll(express: Express, { batches, newRows }: ExpressPlan): Pr
   // Statements are pipelined, so only a child may have to wait: for its parent's key.
   const checked = Promise.all([
     ...batches.flatMap((batch) => checkTargets(express, batch)),
-    ...batches.filter(({ kind }) => kind === 'update').map((batch) => refuseTriggers(express, batch)),
+    ...batches.filter(({ kind }) => kind === 'update').map((batch) => refuseDiversions(express, batch)),
   ]);
   checked.catch(() => {});
   const relays = planRelays(batches);
@@ -129,6 +134,7 @@ async function writeAll(express: Express, { batches, newRows }: ExpressPlan): Pr
     writes.push(write(express, batch, relays.of.get(batch)));
   }
   const [outcomes] = await Promise.all([Promise.all(writes), checked]);
+  if (!assumptionsHeld(relays, outcomes)) throw new ExpressFailed();
   await Promise.all(
     outcomes
       .filter(({ doubtful }) => doubtful)

@@ -5,12 +5,14 @@ import { unpackValue } from '../shared/wire/values.js';
 import type { CallOptions } from './connection.js';
 import { Context, checkedStrategy } from './context.js';
 import { type ConnectOptions, Link, type SignedInUser } from './link.js';
+import { oneAtATime } from './one-at-a-time.js';
 import { read } from './resend.js';
 import { ServiceCall } from './service-call.js';
 import { type AnyService, createProxy, type ServiceProxy } from './service-proxy.js';
 
 export class Client {
   readonly #link: Link;
+  readonly #inTurn = oneAtATime();
 
   /** @internal */
   constructor(options: ConnectOptions) {
@@ -69,40 +71,42 @@ export class Client {
   }
 
   /** Signing in again as the same user keeps unsaved changes; as another, it clears every context. */
-  async login(name: string, password: string): Promise<SignedInUser> {
-    const { connection, options } = this.#link;
-    const former = connection.token;
-    // A token that has ended would have the request refused.
-    connection.token = undefined;
-    try {
-      const { user, token } = (await this.#auth('login', [name, password, { cookie: !!options.cookie }])) as {
+  login(name: string, password: string): Promise<SignedInUser> {
+    return this.#inTurn(async () => {
+      const { connection, options } = this.#link;
+      const cookie = !!options.cookie;
+      // A cookie may stand for a user whom this client has never asked about.
+      const unseen = cookie && !this.user && ((await this.#auth('user').catch(() => null)) as SignedInUser | null);
+      const { user, token } = (await this.#auth('login', [name, password, { cookie }])) as {
         user: SignedInUser;
         token?: string;
       };
+      const forget = unseen ? unseen.id !== user.id : !!connection.token && !this.user;
       connection.token = token;
-      this.#become(user, !!former && !this.user);
+      this.#become(user, forget);
       return user;
-    } catch (error) {
-      connection.token = former;
-      throw error;
-    }
+    });
   }
 
   /** Ends the login on the gateway, and clears every context even if the gateway cannot be reached. */
-  async logout(): Promise<void> {
-    try {
-      await this.#auth('logout', []);
-    } catch (error) {
-      if (!hasCode(error, 'UNAUTHENTICATED')) throw error;
-    } finally {
-      this.#link.connection.token = undefined;
-      this.#become(null, true);
-    }
+  logout(): Promise<void> {
+    return this.#inTurn(async () => {
+      try {
+        await this.#auth('logout');
+      } catch (error) {
+        if (!hasCode(error, 'UNAUTHENTICATED')) throw error;
+      } finally {
+        this.#link.connection.token = undefined;
+        this.#become(null, true);
+      }
+    });
   }
 
   /** Asks the gateway whom the token or the cookie stands for. */
   async currentUser(): Promise<SignedInUser | null> {
-    const user = (await this.#auth('user', [])) as SignedInUser | null;
+    const { lease } = this.#link;
+    const user = (await this.#auth('user')) as SignedInUser | null;
+    if (lease.ended) return this.user;
     if (user) this.#become(user, false);
     return user;
   }
@@ -112,9 +116,11 @@ export class Client {
     this.#link.connection.close();
   }
 
-  async #auth(method: string, args: unknown[]): Promise<unknown> {
+  async #auth(method: string, args: unknown[] = []): Promise<unknown> {
     const link = this.#link;
-    return unpackValue((await read(link.connection, { destination: '$auth', method, args }, link.withDefaults()))[2]);
+    // A token that has ended would have a login refused.
+    const request = { destination: '$auth', method, args, anonymous: method === 'login' };
+    return unpackValue((await read(link.connection, request, link.withDefaults()))[2]);
   }
 
   #become(user: SignedInUser | null, forget: boolean): void {
@@ -126,9 +132,9 @@ export class Client {
       link.lease.ended = true;
       link.lease = { ended: false };
       link.connection.newSession();
+      // A socket keeps the cookie that it was opened with.
+      if (link.options.cookie) link.connection.transport.close();
     }
-    // A socket keeps the cookie that it was opened with.
-    if (link.options.cookie) link.connection.transport.close();
     if (leaving || !former) {
       link.forgetModel();
       for (const hear of link.watchers.alive()) hear(leaving ? 'left' : 'arrived');

@@ -1,4 +1,5 @@
 import { TierwireError } from '../shared/errors.js';
+import type { Lease } from '../shared/tracking/tracker.js';
 import {
   type CallExtras,
   callKey,
@@ -24,11 +25,20 @@ export interface Request {
   extras?: CallExtras;
   /** Names its receipt. Set when it is first sent, and kept for a resend. */
   key?: string;
+  /** It is not sent once this has ended, so that it never goes in the next user's name. */
+  lease?: Lease;
+  /** Goes alone, and without the token. */
+  readonly anonymous?: boolean;
 }
 
 export type TokenSource = string | undefined | (() => string | undefined | Promise<string | undefined>);
 
+type QueuedCall = PendingCall & { request: Request };
+
 const STREAM_CREDIT = 32;
+
+const tokenOf = (source: TokenSource): string | undefined | Promise<string | undefined> =>
+  typeof source === 'function' ? source() : source;
 
 const cancelled = (cause?: unknown): TierwireError =>
   new TierwireError('CANCELLED', 'The call was cancelled.', { cause });
@@ -48,7 +58,7 @@ export class Connection {
   onStatus: (() => void) | undefined;
   private session = randomName();
   private lastId = 0;
-  private queue: Array<PendingCall & { request: Request }> = [];
+  private readonly queue: QueuedCall[] = [];
   private readonly streams = new Set<AbortController>();
 
   constructor(readonly transport: Transport) {}
@@ -66,8 +76,7 @@ export class Connection {
 
   call(request: Request, { signal, timeout }: CallOptions = {}): Promise<WireReply> {
     return new Promise((resolve, reject) => {
-      if (this.closed || signal?.aborted)
-        throw this.closed ? new TierwireError('CANCELLED', 'The client is closed.') : cancelled(signal?.reason);
+      if (signal?.aborted) throw cancelled(signal.reason);
       const watched = signal || timeout !== undefined ? watch(signal, timeout, reject) : undefined;
       const pending = {
         request,
@@ -83,7 +92,8 @@ export class Connection {
           reject(error);
         },
       };
-      if (this.queue.push(pending) === 1) queueMicrotask(() => void this.flush());
+      if (request.anonymous) void this.flush([pending]);
+      else if (this.queue.push(pending) === 1) queueMicrotask(() => void this.flush(this.queue.splice(0), this.token));
     });
   }
 
@@ -99,7 +109,9 @@ export class Connection {
     this.streams.add(controller);
     try {
       const wire = this.wireOf({ ...request, extras: { ...request.extras, credit: STREAM_CREDIT } }, timeout);
-      for await (const reply of transport.stream(wire, this.header(await this.currentToken()), controller.signal)) {
+      const header = this.header(await tokenOf(this.token));
+      if (controller.signal.aborted || request.lease?.ended) throw cancelled();
+      for await (const reply of transport.stream(wire, header, controller.signal)) {
         controller.signal.throwIfAborted();
         yield this.heard(reply);
       }
@@ -127,22 +139,18 @@ export class Connection {
     return wire;
   }
 
-  private currentToken(): string | undefined | Promise<string | undefined> {
-    return typeof this.token === 'function' ? this.token() : this.token;
-  }
-
   private header(token: string | undefined): RequestHeader & { session: string; time: number } {
     const { session, position } = this;
     return { session, time: Date.now() + this.clockOffset, ...(token && { token }), ...(position && { position }) };
   }
 
-  private async flush(): Promise<void> {
-    const calls = this.queue;
-    this.queue = [];
+  private async flush(queued: QueuedCall[], source?: TokenSource): Promise<void> {
+    let calls = queued;
     try {
-      const token = this.currentToken();
+      const token = tokenOf(source);
       const header = this.header(token instanceof Promise ? await token : token);
       if (this.closed) throw new TierwireError('CANCELLED', 'The client is closed.');
+      calls = queued.filter((call) => !call.request.lease?.ended || call.reject(cancelled()));
       for (const { request, wire } of calls) request.key ??= callKey(header.time, header.session, wire[0]);
       while (calls.length) this.transport.send(calls.splice(0, defaultLimits.batchCalls), header);
     } catch (error) {

@@ -188,9 +188,8 @@ export class Context extends UnitOfWork {
 
   #newHome(): Home {
     const tracker = new Tracker(this.#link.knownModel ?? new Model([]), this.#notifier);
-    const { connection, lease } = this.#link;
-    tracker.lease = lease;
-    return { tracker, queue: new SaveQueue(connection, tracker, () => lease.ended) };
+    tracker.lease = this.#link.lease;
+    return { tracker, queue: new SaveQueue(this.#link.connection, tracker) };
   }
 
   #ready(): Home | Promise<Home> {

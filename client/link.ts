@@ -52,6 +52,7 @@ export class Link {
   readonly listeners = new Set<() => void>();
   /** Run when the client closes. */
   readonly closers = new Set<() => void>();
+  private forgotten = 0;
   private fetching: Promise<Model> | undefined;
 
   constructor(readonly options: ConnectOptions) {
@@ -78,17 +79,20 @@ export class Link {
   }
 
   withDefaults({ signal, timeout = this.options.timeout }: CallOptions = {}): ResendOptions {
-    return { signal, timeout, retryFor: this.options.retryFor ?? 15_000 };
+    // Timers take no more than 31 bits, and the gateway refuses a whole batch over one negative timeout.
+    const bounded = timeout && Math.max(0, Math.min(timeout, 2 ** 31 - 1));
+    return { signal, timeout: bounded, retryFor: this.options.retryFor ?? 15_000 };
   }
 
   async describe(): Promise<Description> {
+    const { forgotten } = this;
     const [, , packed] = await read(
       this.connection,
       { destination: '$data', method: 'describe', args: [] },
       this.withDefaults(),
     );
     const description = unpackValue(packed) as Description;
-    this.knownModel ??= new Model(description.entities);
+    if (forgotten === this.forgotten) this.knownModel ??= new Model(description.entities);
     return description;
   }
 
@@ -96,13 +100,14 @@ export class Link {
     return (
       this.knownModel ??
       (this.fetching ??= this.describe()
-        .then(() => this.knownModel as Model)
-        .finally(() => (this.fetching = undefined)))
+        .finally(() => (this.fetching = undefined))
+        .then(() => this.model()))
     );
   }
 
   /** A fetched model shows what one user may use, so the next user needs another. */
   forgetModel(): void {
+    this.forgotten++;
     if (!this.options.entities) this.knownModel = undefined;
   }
 

@@ -1,5 +1,5 @@
 /** Runs work in the order it is given. With nothing ahead of it, work starts before the call returns. */
-export function oneAtATime(): (work: () => Promise<void>) => Promise<void> {
+export function oneAtATime(): <Result>(work: () => Promise<Result>) => Promise<Result> {
   let last: Promise<void> | undefined;
   return (work) => {
     const result = last ? last.then(work) : work();

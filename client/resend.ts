@@ -9,8 +9,6 @@ import { TransportError } from './transport/transport.js';
 export interface ResendOptions extends CallOptions {
   /** Milliseconds after which no further attempt starts. */
   retryFor: number;
-  /** Asked before each attempt, which it cancels by being true. */
-  abandoned?(this: void): boolean;
 }
 
 /** What is known of a request that has a receipt. */
@@ -67,7 +65,7 @@ export async function deliver(
     let reply: WireReply | undefined;
     let failure: unknown;
     try {
-      reply = await connection.call(request, options.abandoned?.() ? { signal: AbortSignal.abort() } : options);
+      reply = await connection.call(request, options);
     } catch (error) {
       if (!(error instanceof TierwireError)) throw error;
       failure = error;
@@ -79,6 +77,8 @@ export async function deliver(
     }
     if (['OUTCOME_UNKNOWN', 'TIMEOUT', 'CANCELLED'].includes(code)) delivery.uncertain = true;
     else if (reply && settles(reply)) delivery.uncertain = false;
+    else if (code === 'LIMIT_EXCEEDED' && delivery.uncertain)
+      delivery.uncertain = !(await revoke(connection, request, options));
     const passing = code === 'UNAVAILABLE' || code === 'OUTCOME_UNKNOWN';
     if (passing && Date.now() < deadline) await pause(attempt);
     else if (passing && delivery.uncertain) {
@@ -89,6 +89,20 @@ export async function deliver(
     else throw failure;
   }
 }
+
+/**
+ * A request that is too large never gets as far as its receipt. An empty save under its key passes only if it was
+ * not applied, and then it never can be.
+ */
+const revoke = (connection: Connection, { key, lease }: Request, options: CallOptions): Promise<boolean> =>
+  read(
+    connection,
+    { destination: '$data', method: 'save', args: [], extras: { tables: [] }, key, lease },
+    options,
+  ).then(
+    () => true,
+    () => false,
+  );
 
 /** A request that never arrived before cannot be too old, so it is this machine's clock that is wrong. */
 function correctClock(connection: Connection, request: Request, [, , error]: WireReply): void {
@@ -119,12 +133,12 @@ export async function invoke(connection: Connection, request: Request, options: 
 
 async function isResendable(
   connection: Connection,
-  { destination, method }: Request,
+  { destination, method, lease }: Request,
   options: ResendOptions,
 ): Promise<boolean> {
   // A method may have stopped being transactional, so only a no is taken from memory.
   if (connection.resendable.get(destination)?.get(method) === false) return false;
-  const question = { destination: '$data', method: 'resendable', args: [destination, method] };
+  const question = { destination: '$data', method: 'resendable', args: [destination, method], lease };
   return deliver(connection, question, options, { uncertain: false }).then(
     (reply) => reply[2] === true,
     () => false,

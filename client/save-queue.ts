@@ -27,7 +27,7 @@ export interface SaveRequest extends ResendOptions {
 export interface Outgoing extends Delivery {
   readonly shipment: Shipment;
   readonly request: Request;
-  readonly land: () => void;
+  readonly land: (unanswered?: boolean) => void;
   /** Why it can never be told whether it was applied. */
   expired?: TierwireError;
 }
@@ -45,9 +45,12 @@ export class SaveQueue {
   constructor(
     private readonly connection: Connection,
     private readonly tracker: Tracker,
-    /** True once the user who made these changes has left, so that they are never sent in another's name. */
-    readonly disowned: () => boolean,
   ) {}
+
+  /** True once the user who made these changes has left. */
+  disowned(): boolean {
+    return !!this.tracker.lease?.ended;
+  }
 
   /** When nothing is ahead of it, it reads the entities before it returns, so later edits are not part of it. */
   save(roots: readonly Entry[] | undefined, options: SaveRequest): Promise<void> {
@@ -138,20 +141,19 @@ export class SaveQueue {
 
   async send(outgoing: Outgoing, options: ResendOptions, stored?: Promise<void>): Promise<void> {
     const { shipment, request, land } = outgoing;
+    request.lease = this.tracker.lease;
     const attempt = async (): Promise<void> => {
       try {
         if (stored) await stored;
-        const reply = await deliver(this.connection, request, { ...options, abandoned: this.disowned }, outgoing);
+        const reply = await deliver(this.connection, request, options, outgoing);
         throwIfError(reply, shipment.sent);
         mergeTables(this.tracker, reply[3]?.tables ?? [], { sent: shipment.sent });
       } catch (error) {
         if (hasCode(error, 'RECEIPT_EXPIRED')) outgoing.expired = error;
         throw error;
       } finally {
-        if (!outgoing.uncertain) {
-          this.unanswered = this.inherited.shift();
-          land();
-        }
+        if (!outgoing.uncertain) this.unanswered = this.inherited.shift();
+        land(outgoing.uncertain);
       }
     };
     this.unanswered = outgoing;

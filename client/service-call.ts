@@ -7,7 +7,7 @@ import { type Entry, entryOf } from '../shared/tracking/entry.js';
 import { detectAllChanges } from '../shared/tracking/fields.js';
 import { readValue } from '../shared/tracking/read-value.js';
 import { type Strategy, strategies, walkGraph } from '../shared/tracking/save-graph.js';
-import { Tracker } from '../shared/tracking/tracker.js';
+import { type Lease, Tracker } from '../shared/tracking/tracker.js';
 import { ReplyKind, type WireReply } from '../shared/wire/envelope.js';
 import { type Place, packValue, unpackValue } from '../shared/wire/values.js';
 import type { Request } from './connection.js';
@@ -45,16 +45,17 @@ export class ServiceCall {
 
   async run(): Promise<unknown> {
     const { link, options } = this.target;
+    const { lease } = link;
     const found = this.target.home?.();
     const home = found instanceof Promise ? await found : found;
     this.tracker = home?.tracker;
-    let request = this.request();
+    let request = this.request(lease);
     while (this.shipment) {
       const { changed } = this.shipment;
       const wait = changed.length && home?.queue.unanswered ? home.queue.settle(options) : clearance(changed);
       if (!wait) break;
       await wait;
-      request = this.request();
+      request = this.request(lease);
     }
     const land = this.shipment && depart(this.shipment);
     try {
@@ -99,7 +100,7 @@ export class ServiceCall {
     return value;
   }
 
-  private request(): Request {
+  private request(lease: Lease): Request {
     const { destination, strategy } = this.target;
     const { loadsGraph, savesGraph } = strategies[strategy];
     let entities: EntityTables | undefined;
@@ -112,6 +113,7 @@ export class ServiceCall {
       destination,
       method: this.method,
       args,
+      lease,
       extras: loadsGraph ? { graph: true } : undefined,
     };
     if (entities) {

@@ -1,3 +1,4 @@
+import { TierwireError } from '../shared/errors.js';
 import { type Sent, snapshot } from '../shared/tracking/accept.js';
 import type { Collection } from '../shared/tracking/collection.js';
 import { isChecked } from '../shared/tracking/concurrency.js';
@@ -29,24 +30,34 @@ export function pack(entities: EntityTables, collections?: ReadonlySet<Collectio
   return { tables, sent, changed: [...entities.places.keys()].filter((entry) => entry.tracker.pending.has(entry)) };
 }
 
-/** Resolves when no request carries changes of these entries any more; undefined when none does now. */
+/**
+ * Resolves when no request carries changes of these entries any more; undefined when none does now. Rejects if one
+ * is left unanswered, since only its own context can find out what became of it.
+ */
 export function clearance(entries: Iterable<Entry>): Promise<unknown> | undefined {
-  const waits = new Set<Promise<void>>();
+  const waits = new Set<Promise<unknown>>();
   for (const { sending } of entries) if (sending) waits.add(sending);
-  return waits.size ? Promise.all(waits) : undefined;
+  if (!waits.size) return undefined;
+  return Promise.all(waits).then((unanswered) => {
+    if (unanswered.includes(true))
+      throw new TierwireError(
+        'UNAVAILABLE',
+        'An earlier save of these entities is unanswered. Save their context again.',
+      );
+  });
 }
 
 /** Marks a shipment's changes as under way, so that no second request saves them too. Returns what ends that. */
-export function depart({ changed }: Shipment): () => void {
-  let land = (): void => {};
-  const flight = new Promise<void>((resolve) => (land = resolve));
+export function depart({ changed }: Shipment): (unanswered?: boolean) => void {
+  let land: (unanswered?: boolean) => void;
+  const flight = new Promise<boolean | undefined>((resolve) => (land = resolve));
   for (const entry of changed) entry.sending = flight;
-  return () => {
-    for (const entry of changed) {
+  return (unanswered) => {
+    for (const entry of unanswered ? [] : changed) {
       entry.sending = undefined;
       // It was removed meanwhile, and turned out not to be stored.
       if (entry.removed && !entry.stored) detach(entry);
     }
-    land();
+    land(unanswered);
   };
 }

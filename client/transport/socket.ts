@@ -16,6 +16,8 @@ const MESSAGE_TOO_BIG = 1009;
 interface Line {
   readonly socket: WebSocket;
   readonly waiting: Map<number | null, PendingCall>;
+  /** A call was given up, so one that waits alone need not be the one that the gateway refused. */
+  cancelled?: boolean;
 }
 
 /** Connects on first use, and again on the first use after a loss. */
@@ -33,7 +35,11 @@ export class SocketTransport implements Transport {
         for (const call of wanted) {
           const [id] = call.wire;
           waiting.set(id, call);
-          call.signal?.addEventListener('abort', () => waiting.delete(id) && control(line, 'cancel', id));
+          call.signal?.addEventListener('abort', () => {
+            if (!waiting.delete(id)) return;
+            line.cancelled = true;
+            control(line, 'cancel', id);
+          });
         }
         socket.send(encode([PROTOCOL_VERSION, wanted.map((call) => call.wire), header]));
       },
@@ -76,22 +82,28 @@ export class SocketTransport implements Transport {
         new Promise<Line>((resolve, reject) => {
           const socket = new (Socket as unknown as typeof WebSocket)(this.url);
           const waiting: Line['waiting'] = new Map();
+          const opened: Line = { socket, waiting };
           let refusal: WireReply | undefined;
           socket.binaryType = 'arraybuffer';
-          socket.onopen = () => resolve({ socket, waiting });
+          socket.onopen = () => resolve(opened);
           socket.onerror = (event) => reject((event as ErrorEvent).error);
           socket.onmessage = ({ data }) => {
-            for (const reply of (decode(new Uint8Array(data as ArrayBuffer)) as ReplyMessage)[1]) {
-              const [id, kind] = reply;
-              if (id === null) refusal = reply;
-              waiting.get(id)?.resolve(reply);
-              if (kind !== ReplyKind.item) waiting.delete(id);
+            try {
+              for (const reply of (decode(new Uint8Array(data as ArrayBuffer)) as ReplyMessage)[1]) {
+                const [id, kind] = reply;
+                if (id === null) refusal = reply;
+                waiting.get(id)?.resolve(reply);
+                if (kind !== ReplyKind.item) waiting.delete(id);
+              }
+            } catch {
+              // It is no gateway. Closing fails the calls that wait.
+              socket.close();
             }
           };
           socket.onclose = ({ code }) => {
             if (this.line === line) this.line = undefined;
             // A message that was refused whole names no call, so only a lone one is known to be it.
-            const lone = waiting.size === 1;
+            const lone = waiting.size === 1 && !opened.cancelled;
             for (const call of waiting.values()) {
               if (lone && refusal) call.resolve(refusal);
               else if (lone && code === MESSAGE_TOO_BIG)

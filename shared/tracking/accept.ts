@@ -10,6 +10,7 @@ import { detach, replaceRows, restore } from './lifecycle.js';
 export interface Sent {
   readonly entry: Entry;
   readonly values: Row;
+  readonly stored?: Row;
   readonly parents: ReadonlyArray<Entry | undefined> | undefined;
 }
 
@@ -22,12 +23,24 @@ export interface SavedRow {
 export const snapshot = (entry: Entry): Sent => ({
   entry,
   values: entry.values.slice(),
+  stored: entry.stored,
   parents: entry.parents?.slice(),
 });
 
+/** What a read has brought since for fields without edits counts as sent, so that it is not taken for an edit. */
+function withReadsSince(sent: Sent): Sent {
+  const { stored: then, entry } = sent;
+  const now = entry.stored;
+  if (!then || !now || now === then) return sent;
+  const values = sent.values.slice();
+  for (const { index } of entry.type.fields) if (sameWire(values[index], then[index])) values[index] = now[index];
+  return { ...sent, values };
+}
+
 export function acceptSaved(saved: readonly SavedRow[]): void {
   const inserted: Entry[] = [];
-  for (const { sent, row } of saved) {
+  for (const { sent: taken, row } of saved) {
+    const sent = withReadsSince(taken);
     const { entry } = sent;
     const { tracker, type, stored: former } = entry;
     if (entry.views) detectChanges(entry);

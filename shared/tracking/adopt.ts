@@ -67,8 +67,10 @@ function follow(owner: Entry, relation: Relation, related: unknown): void {
 function readmit(tracker: Tracker, entry: Entry): Entry {
   if (entry.tracked && entry.tracker === tracker) return entry;
   const { name } = entry.type;
-  if (entry.tracked || tracker.model.types.get(name) !== entry.type) {
-    throw badRequest(`This ${name} belongs to another context, or to an untracked result. Load it in this context.`);
+  if (entry.tracked || entry.tracker.lease?.ended || tracker.model.types.get(name) !== entry.type) {
+    throw badRequest(
+      `This ${name} belongs to another context or user, or to an untracked result. Load it in this context.`,
+    );
   }
   if (entry.stored && tracker.identities.get(entry.type.key, keyOf(entry.type.key, entry.stored))) {
     throw badRequest(`The context already holds another object for this ${name}.`);

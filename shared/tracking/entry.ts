@@ -28,7 +28,7 @@ export class Entry {
   /** Its row was deleted. It still shows its key, but gets a new generated one if it is added again. */
   outlivedRow = false;
   /** The end of a request that carries its changes. That may insert it, so removing it has to delete it afterwards. */
-  sending: Promise<void> | undefined;
+  sending: Promise<unknown> | undefined;
   /** The tracker's clock when it was last saved: a read that began earlier is out of date. */
   savedAt = 0;
   /** Grows with every change. */

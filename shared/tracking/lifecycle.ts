@@ -112,10 +112,10 @@ export function undo(entry: Entry): void {
 }
 
 /** Stored entities go first, so that none of them is orphaned by a new parent that leaves. */
-export function undoAll(pending: Iterable<Entry>): void {
-  const entries = [...pending];
-  for (const entry of entries) if (entry.stored) undo(entry);
-  for (const entry of entries) if (!entry.stored) undo(entry);
+export function undoAll(pending: ReadonlySet<Entry>): void {
+  for (const entry of [...pending]) if (entry.stored) undo(entry);
+  // Listed again, since a removed parent has brought its new children back.
+  for (const entry of [...pending]) if (!entry.stored) undo(entry);
 }
 
 /** Gives an entry new current and stored values, and relinks it where a foreign key changed. */

@@ -4,6 +4,11 @@ import type { Entry } from './entry.js';
 import { IdentityMap } from './identity-map.js';
 import { Notifier } from './notifier.js';
 
+/** One user's time at a client. */
+export interface Lease {
+  ended: boolean;
+}
+
 /** The state of one unit of work: which entities it holds, and which of them have unsaved changes. */
 export class Tracker {
   readonly identities = new IdentityMap();
@@ -18,9 +23,10 @@ export class Tracker {
   /** Counts accepted saves; see `Entry.savedAt`. */
   clock = 0;
   /** A client's trackers share one for as long as a user stays, so that signing out closes them all without finding them. */
-  lease = { ended: false };
+  lease: Lease | undefined;
   /** `@Transient` keeps a client from sending a column; on the server it is a column like any other. */
   savesTransients = false;
+  private ended: boolean | undefined;
   /** Edited children whose foreign key names a parent that is not here, or not yet. */
   private readonly waiting = new Map<UniqueKey, Map<KeyValue, Set<Entry>>>();
 
@@ -31,12 +37,14 @@ export class Tracker {
     readonly untracked?: 'whole' | 'cut',
   ) {}
 
+  /** It closes with its lease, or when told to. */
   get closed(): boolean {
-    return this.lease.ended;
+    return this.ended ?? !!this.lease?.ended;
   }
 
   set closed(ended: boolean) {
-    this.lease = { ended };
+    // An open one stays bound to its lease.
+    if (ended !== this.closed) this.ended = ended;
   }
 
   /** Brings `pending` up to date after a change to `entry`. */

@@ -10,8 +10,12 @@ import { writeProfile } from './profile.js';
 import { runWrk } from './wrk.js';
 
 const WARM_UP_ROUNDS = 3;
-/** V8 compiles a function after so many calls, not after so much time, and a slower contender makes fewer. */
-const WARM_UP = { operations: 500, mostMs: 1000 };
+/**
+ * V8 compiles a function after so many calls, not after so much time. Most code of `small` runs once an operation and
+ * takes some 3,000 to settle, so equal times would set a faster contender that has settled against one that has not.
+ */
+const warmUpOf = (workload: Workload): [operations: number, mostMs: number] =>
+  workload === 'small' ? [1000, 10_000] : [500, 1000];
 const TURN_MS = 250;
 const OPERATIONS_PER_TURN = 3;
 
@@ -55,7 +59,7 @@ async function runnerOf(workload: Workload, { client, scale }: Entrant, database
       await client.ask('prepare', workload, scale);
     },
     check: () => client.ask('check'),
-    warmUp: () => client.ask('warmUp', WARM_UP.operations, WARM_UP.mostMs),
+    warmUp: () => client.ask('warmUp', ...warmUpOf(workload)),
     async measure() {
       const durations = await client.ask('time', TURN_MS, OPERATIONS_PER_TURN);
       if (workload !== 'batch') return median(durations);

@@ -14,8 +14,7 @@ const WARM_UP_ROUNDS = 3;
  * V8 compiles a function after so many calls, not after so much time. Most code of `small` runs once an operation and
  * takes some 3,000 to settle, so equal times would set a faster contender that has settled against one that has not.
  */
-const warmUpOf = (workload: Workload): [operations: number, mostMs: number] =>
-  workload === 'small' ? [1000, 10_000] : [500, 1000];
+const warmUpOf = (id: string): [operations: number, mostMs: number] => (id === 'small' ? [1000, 10_000] : [500, 1000]);
 const TURN_MS = 250;
 const OPERATIONS_PER_TURN = 3;
 
@@ -39,7 +38,7 @@ interface Runner {
   prepare(): Promise<void>;
   /** Fails on a wrong answer, and gives the bytes received. */
   check(): Promise<number>;
-  warmUp(): Promise<unknown>;
+  warmUp(operations: number, mostMs: number): Promise<unknown>;
   measure(): Promise<number>;
 }
 
@@ -59,7 +58,7 @@ async function runnerOf(workload: Workload, { client, scale }: Entrant, database
       await client.ask('prepare', workload, scale);
     },
     check: () => client.ask('check'),
-    warmUp: () => client.ask('warmUp', ...warmUpOf(workload)),
+    warmUp: (operations, mostMs) => client.ask('warmUp', operations, mostMs),
     async measure() {
       const durations = await client.ask('time', TURN_MS, OPERATIONS_PER_TURN);
       if (workload !== 'batch') return median(durations);
@@ -96,7 +95,7 @@ export async function race(
       const profiled = profile && result.entrant === largest ? profiledSides : [];
       await runner.prepare();
       if (round < 0) {
-        await runner.warmUp();
+        await runner.warmUp(...warmUpOf(id));
         continue;
       }
       for (const side of profiled) await probesOf(result.entrant, side).ask('startProfile');

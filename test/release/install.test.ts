@@ -114,6 +114,8 @@ await t.test('from a tarball, in an ES module project', { timeout: 600_000 }, as
     await page.getByLabel('Name').fill('bob');
     await page.getByLabel('Password').fill(await passwordOfNew('bob'));
     await page.getByRole('button').click();
+    // The form is there before its script, and would submit itself.
+    await page.waitForURL(site.href);
     await page.getByLabel('Project').fill('Garden');
     await page.getByLabel('Task').fill('Weed');
     await page.getByRole('button', { name: 'Add' }).click();

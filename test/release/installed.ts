@@ -8,9 +8,9 @@ import { promisify } from 'node:util';
 
 export const root = fileURLToPath(new URL('../..', import.meta.url));
 
-/** A stranger's shell has none of the test runner's loaders or npm's settings for this checkout. */
+/** A stranger's shell has none of the test runner's loaders, npm's settings for this checkout, or its PostgreSQL. */
 const env = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^(NODE_OPTIONS|TSX_|npm_|_?TAP)/.test(name)),
+  Object.entries(process.env).filter(([name]) => !/^(NODE_OPTIONS|TSX_|npm_|_?TAP|TIERWIRE_POSTGRES_BIN)/.test(name)),
 );
 
 export function emptyFolder(t) {

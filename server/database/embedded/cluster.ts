@@ -4,7 +4,8 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { StartupError } from '../../startup-error.js';
 import { type Account, chooseAccount, handOver, pathFromWithin } from './account.js';
-import { type Binaries, findBinaries } from './binaries.js';
+import { findBinaries } from './binaries.js';
+import { MAJOR_VERSION } from './check-binaries.js';
 import { readIfPresent, type StateFolder } from './state-folder.js';
 
 const INITDB_OPTIONS = [
@@ -20,11 +21,11 @@ const ACCESS_RULES = 'host all all 127.0.0.1/32 scram-sha-256\nhost replication 
 /** A data folder, and the programs that work on it. */
 export class Cluster {
   private readonly account: Account;
-  private readonly binaries: Binaries;
+  private readonly bin: string;
 
   constructor(readonly state: StateFolder) {
     this.account = chooseAccount(state);
-    this.binaries = findBinaries(this.account);
+    this.bin = findBinaries(this.account);
   }
 
   /** Creates the data folder if there is none, and says whether it did. Refuses one that it cannot open, untouched. */
@@ -37,9 +38,9 @@ export class Cluster {
     }
     const found = readIfPresent(join(data, 'PG_VERSION'))?.trim();
     if (!found) throw new StartupError(`${data} is not a PostgreSQL data folder: restore it, or move it away.`);
-    if (found !== this.binaries.major) {
+    if (found !== MAJOR_VERSION) {
       throw new StartupError(
-        `${data} holds data of PostgreSQL ${found}, and this Tierwire embeds ${this.binaries.major}: dump it under ${found}, move the folder away and restore the dump, or serve it with PostgreSQL ${found} and pass --database.`,
+        `${data} holds data of PostgreSQL ${found}, and this Tierwire embeds ${MAJOR_VERSION}: dump it under ${found}, move the folder away and restore the dump, or serve it with PostgreSQL ${found} and pass --database.`,
       );
     }
     handOver(data, this.account);
@@ -67,7 +68,7 @@ export class Cluster {
 
   /** Asks for a fast shutdown: open transactions roll back, and committed ones are checkpointed. */
   interrupt(pid: number): void {
-    if (process.platform === 'win32') spawn(join(this.binaries.bin, 'pg_ctl'), ['kill', 'INT', String(pid)]);
+    if (process.platform === 'win32') spawn(join(this.bin, 'pg_ctl'), ['kill', 'INT', String(pid)]);
     else process.kill(pid, 'SIGINT');
   }
 
@@ -103,7 +104,7 @@ export class Cluster {
     // None of the gateway's environment: it holds secrets, and PG* variables meant for other servers.
     const { PATH, SystemRoot } = process.env;
     const env = { PATH, SystemRoot, LC_ALL: 'C', TZ: 'UTC', PGDATA: pathFromWithin(folder, this.account) };
-    const command = join(this.binaries.bin, program);
+    const command = join(this.bin, program);
     return spawn(command, options, { ...this.account, cwd: folder, env, stdio, windowsHide: true });
   }
 }

@@ -84,11 +84,12 @@ function spawnSupervisor(state: StateFolder, claimNumber: number): Promise<() =>
   const extension = extname(fileURLToPath(import.meta.url));
   const script = fileURLToPath(new URL(`./supervisor${extension}`, import.meta.url));
   const loader = extension === '.ts' ? ['--import', import.meta.resolve('tsx')] : [];
+  const { PATH, TMPDIR, TIERWIRE_POSTGRES_BIN } = process.env;
   // Detached, so that Ctrl-C reaches the gateway alone, which finishes its calls before it lets go.
   const child = spawn(process.execPath, [...loader, script, dirname(state.path), String(claimNumber)], {
     detached: true,
     windowsHide: true,
-    env: { PATH: process.env.PATH, TMPDIR: process.env.TMPDIR, ELECTRON_RUN_AS_NODE: '1' },
+    env: { PATH, TMPDIR, TIERWIRE_POSTGRES_BIN, ELECTRON_RUN_AS_NODE: '1' },
   });
   const letGo = (): void => {
     for (const stream of [child.stdin, child.stdout, child.stderr]) stream.destroy();

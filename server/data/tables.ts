@@ -48,7 +48,7 @@ export interface Table {
 const placeOf = (schema: string, table: string): string => `${quote(schema)}.${quote(table)}`;
 
 /** Undefined when one of the columns is not mapped. */
-export function fieldsOfColumns({ fields }: EntityType, columns: readonly string[]): Field[] | undefined {
+function fieldsOfColumns({ fields }: EntityType, columns: readonly string[]): Field[] | undefined {
   const found = columns.flatMap((column) => fields.find((field) => field.column === column) ?? []);
   return found.length === columns.length ? found : undefined;
 }

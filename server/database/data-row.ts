@@ -47,7 +47,7 @@ export class DataRow {
 }
 
 /** Takes a connection's bytes in whatever pieces they come. `pass` gets, in their order, all that are not a whole row. */
-export function rowSplitter(onRow: (row: DataRow) => void, pass: (bytes: Buffer) => void): (chunk: Buffer) => void {
+function rowSplitter(onRow: (row: DataRow) => void, pass: (bytes: Buffer) => void): (chunk: Buffer) => void {
   const row = new DataRow();
   /** The bytes still to come of a message whose start was passed on. */
   let owed = 0;

@@ -19,7 +19,7 @@ export function widened(operand: Term, type: string): string {
   return isFloat(operand) && operand.type !== cast ? `${operand.sql}::text::${cast}` : `${operand.sql}::${cast}`;
 }
 
-export function numberType(name: string, operands: Term[]): string {
+function numberType(name: string, operands: Term[]): string {
   const types = operands.map((operand) => expectKind(name, operand, 'number').type);
   if (types.includes('numeric')) return 'numeric';
   if (operands.some(isFloat)) return 'float8';

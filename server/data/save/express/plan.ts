@@ -16,7 +16,7 @@ import { valuesPass } from './check.js';
  * Fewer updates than this are read and locked first. That costs them little, and tells the change feed exactly which
  * live queries they concern.
  */
-export const FEWEST_EXPRESS_UPDATES = 101;
+const FEWEST_EXPRESS_UPDATES = 101;
 
 export interface ExpressPlan {
   /** Updates in the order in which all saves lock tables, then inserts with parents first. */

@@ -51,6 +51,12 @@ export function createProxy<Service>(
   });
 }
 
-async function* iterate(this: Promise<unknown>): AsyncGenerator<unknown> {
-  yield* (await this) as AsyncIterable<unknown>;
+function iterate(this: Promise<unknown>): AsyncGenerator<unknown> {
+  // A refusal belongs to the first `next()`, however late that comes.
+  this.catch(() => {});
+  return itemsOf(this);
+}
+
+async function* itemsOf(result: Promise<unknown>): AsyncGenerator<unknown> {
+  yield* (await result) as AsyncIterable<unknown>;
 }

@@ -28,9 +28,11 @@ export function dispatch(call: ActiveCall, sink?: ItemSink): WireReply | Promise
   try {
     admit(call);
     const outcome = route(call);
-    if (outcome instanceof Promise || Symbol.asyncIterator in outcome)
-      return follow(call, outcome, sink).then((last) => conclude(call, last, started));
-    reply = resultOf(call, outcome);
+    const end = (last: WireReply): WireReply | Promise<WireReply> => conclude(call, last, started);
+    if (outcome instanceof Promise) return follow(call, outcome).then(end);
+    if (!(Symbol.asyncIterator in outcome)) reply = resultOf(call, outcome);
+    else if (sink) return followStream(call, outcome, sink).then(end);
+    else reply = [call.id, ReplyKind.stream, null];
   } catch (error) {
     reply = errorOf(call, error);
   }
@@ -38,16 +40,22 @@ export function dispatch(call: ActiveCall, sink?: ItemSink): WireReply | Promise
 }
 
 /** Only a call that has to wait is counted, and can be cancelled. */
-async function follow(call: ActiveCall, outcome: Exclude<Outcome, Answer>, sink?: ItemSink): Promise<WireReply> {
-  let rechecking: NodeJS.Timeout | undefined;
+async function follow(call: ActiveCall, answer: Promise<Answer>): Promise<WireReply> {
   call.runtime.calls.add(call);
   try {
-    if (outcome instanceof Promise) return resultOf(call, await untilCancelled(call, outcome));
-    if (!sink) return [call.id, ReplyKind.stream, null];
-    call.streaming = true;
-    pressureOf(call.runtime).countStream(call, 1);
-    rechecking = setInterval(() => void recheck(call), RECHECK_MS);
-    await untilCancelled(call, pump(call, outcome, sink));
+    return resultOf(call, await untilCancelled(call, answer));
+  } catch (error) {
+    return errorOf(call, error);
+  }
+}
+
+async function followStream(call: ActiveCall, items: AsyncIterable<Answer>, sink: ItemSink): Promise<WireReply> {
+  call.runtime.calls.add(call);
+  call.streaming = true;
+  pressureOf(call.runtime).countStream(call, 1);
+  const rechecking = setInterval(() => void recheck(call), RECHECK_MS);
+  try {
+    await untilCancelled(call, pump(call, items, sink));
     return withExtras(call, [call.id, ReplyKind.end, null]);
   } catch (error) {
     return errorOf(call, error);

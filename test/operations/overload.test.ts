@@ -1,5 +1,5 @@
 import t from 'tap';
-import { Pressure } from '../../server/operations/pressure.js';
+import { Pressure, pressureOf } from '../../server/operations/pressure.js';
 import { failureOf, startGateway } from '../support/gateway.js';
 import { gate, notesApp, notesSql } from './fixtures/notes.js';
 import { eventually } from './support.js';
@@ -24,6 +24,19 @@ t.test('past maxPendingCalls calls are refused, and open streams do not count', 
   open();
   await Promise.all(waiting);
   t.equal(await probe.filler(1, 0), 'x');
+});
+
+t.test('a stream that is refused before it is read fails at its first item', async (t) => {
+  const { connect, runtime } = await startGateway(t, { ...notesApp, sql: notesSql, server: { maxPendingCalls: 1 } });
+  const probe = connect().service('probe');
+  const open = closeGate();
+  const waiting = probe.wait();
+  await eventually('the call runs', () => runtime.calls.size === 1);
+  const stream = probe.ticks()[Symbol.asyncIterator]();
+  await eventually('the stream is refused', () => pressureOf(runtime).shed.calls);
+  open();
+  await waiting;
+  t.equal((await failureOf(stream.next())).code, 'UNAVAILABLE');
 });
 
 t.test('a queue for connections that does not clear sheds new calls, and those in it still finish', async (t) => {

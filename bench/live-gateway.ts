@@ -1,6 +1,6 @@
 // The gateway of the live query benchmarks. It tells its parent its URL, and its memory when asked.
-import { openGateway, startOptionsOf } from '../server/gateway/gateway.js';
-import { liveCounts } from '../server/live/feature.js';
+import { openGateway, startOptionsOf } from '../server/app/gateway.js';
+import { liveCounts } from '../server/features/live/feature.js';
 
 const gateway = await openGateway(
   await startOptionsOf({

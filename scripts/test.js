@@ -9,7 +9,7 @@ import { reportTersely } from './terse-report.js';
 
 /** @param {string} folder */
 async function startThrowawayDatabase(folder) {
-  const { startEmbeddedDatabase } = await import('../dist/server/database/embedded/start.js');
+  const { startEmbeddedDatabase } = await import('../dist/server/postgres/embedded/start.js');
   const { default: pg } = await import('pg');
   const first = await startEmbeddedDatabase(folder, () => {});
   const client = new pg.Client(first.url);

@@ -1,10 +1,10 @@
-export type { Database } from './data/database.js';
-export { defineHooks, type EntityHooks, type HookDefinition } from './data/hooks.js';
-export type { SqlQuery } from './data/raw-sql.js';
-export { createGateway, type Gateway, type GatewayOptions, gatewayPlugin } from './gateway/gateway.js';
-export type { User } from './security/caller.js';
-export type { LoginModule } from './security/login/login-module.js';
-export type { StoredUser, UserStore } from './security/login/user-store.js';
+export type { Database } from './calls/db/database.js';
+export { defineHooks, type EntityHooks, type HookDefinition } from './write/hooks/define-hooks.js';
+export type { SqlQuery } from './calls/db/raw-sql.js';
+export { createGateway, type Gateway, type GatewayOptions, gatewayPlugin } from './app/gateway.js';
+export type { User } from './access/caller.js';
+export type { LoginModule } from './auth/login-module.js';
+export type { StoredUser, UserStore } from './auth/user-store.js';
 export type { Call } from './services/call.js';
 export { Describe, Remote, RemotingService, Transactional } from './services/decorators.js';
 export { onStart, type StartTask } from './services/start-task.js';

@@ -3,7 +3,7 @@ import { chmod, mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
-import { startEmbeddedDatabase } from '../../server/database/embedded/start.js';
+import { startEmbeddedDatabase } from '../../server/postgres/embedded/start.js';
 import { TENANT } from '../contenders/contract.js';
 import { onCleanUp } from './clean-up.js';
 

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { describeDifference } from '../database/introspection/compare-model.js';
-import { loadModel } from '../gateway/load-model.js';
-import { compileRules } from '../gateway/rules.js';
-import { accessReport } from '../security/access-report.js';
-import { loadApplication } from '../services/modules.js';
+import { describeDifference } from '../mapping/introspection/compare-model.js';
+import { loadModel } from '../app/load-model.js';
+import { compileRules } from '../calls/rules.js';
+import { accessReport } from '../access/access-report.js';
+import { loadApplication } from '../app/modules.js';
 import { type Project, type ProjectOptions, projectCommand, withProjectDatabase } from './project.js';
 import { withProgress } from './terminal.js';
 

@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command } from 'commander';
-import { databaseFiles } from '../generate/database-files.js';
-import { writeFiles } from '../generate/write-files.js';
-import { databaseAppFiles } from '../init/database-app.js';
-import { LIBRARIES, projectFiles } from '../init/project-files.js';
-import { starterFiles } from '../init/starter-app.js';
-import { type Files, refuseToOverwrite, writeApp } from '../init/write-app.js';
+import { databaseFiles } from './generate/database-files.js';
+import { writeFiles } from './generate/write-files.js';
+import { databaseAppFiles } from './init/database-app.js';
+import { LIBRARIES, projectFiles } from './init/project-files.js';
+import { starterFiles } from './init/starter-app.js';
+import { type Files, refuseToOverwrite, writeApp } from './init/write-app.js';
 import { StartupError } from '../startup-error.js';
 import { withProjectDatabase } from './project.js';
 import { warn, withProgress } from './terminal.js';

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
 import { TierwireError } from '../../shared/errors.js';
-import { manifest } from '../init/own-package.js';
+import { manifest } from './init/own-package.js';
 import { StartupError } from '../startup-error.js';
 import { checkCommand } from './check.js';
 import { generateCommand } from './generate.js';

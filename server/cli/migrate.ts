@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { migrateDatabase } from '../database/migrate.js';
-import { loadModel } from '../gateway/load-model.js';
-import { syncTriggers } from '../live/feed/triggers.js';
-import { enableTypeScript, loadApplication } from '../services/modules.js';
+import { migrateDatabase } from '../postgres/migrations/migrate.js';
+import { loadModel } from '../app/load-model.js';
+import { syncTriggers } from '../features/live/feed/triggers.js';
+import { enableTypeScript, loadApplication } from '../app/modules.js';
 import { type ProjectOptions, projectCommand, withProjectDatabase } from './project.js';
 import { withProgress } from './terminal.js';
 

@@ -5,10 +5,10 @@ import { loadSettings } from '../config/load-settings.js';
 import { databaseUrl } from '../config/locations.js';
 import { parseSettings, type Settings } from '../config/settings.js';
 import { integer } from '../config/values.js';
-import { startEmbeddedDatabase } from '../database/embedded/start.js';
-import { migrateDatabase } from '../database/migrate.js';
-import { openConnection } from '../database/open-connection.js';
-import type { Queryable } from '../database/queryable.js';
+import { startEmbeddedDatabase } from '../postgres/embedded/start.js';
+import { migrateDatabase } from '../postgres/migrations/migrate.js';
+import { openConnection } from '../postgres/driver/open-connection.js';
+import type { Queryable } from '../postgres/driver/queryable.js';
 import { StartupError } from '../startup-error.js';
 import { report, withProgress } from './terminal.js';
 

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { parseSettings, type Settings } from '../config/settings.js';
-import { isLoopbackHost } from '../security/constraints/origin.js';
+import { isLoopbackHost } from '../access/constraints/origin.js';
 import { StartupError } from '../startup-error.js';
 import { loadProjectSettings, type ProjectOptions, projectCommand } from './project.js';
 import { readableLog } from './readable-log.js';
@@ -48,7 +48,7 @@ async function serve(options: ServeOptions): Promise<void> {
   if (options.watch) return watchAndRestart(() => settingsOf(options));
   const settings = await settingsOf(options);
   // Loaded late, so that the other commands and --help start quickly.
-  const { openGateway } = await import('../gateway/gateway.js');
+  const { openGateway } = await import('../app/gateway.js');
   const logStream = process.stdout.isTTY ? readableLog : undefined;
   const gateway = await withProgress(
     'Starting',

@@ -1,7 +1,7 @@
 import { Command, Option } from 'commander';
 import { TierwireError } from '../../shared/errors.js';
-import { generatePassword } from '../security/login/secrets.js';
-import { type StoredUser, UserStore } from '../security/login/user-store.js';
+import { generatePassword } from '../auth/secrets.js';
+import { type StoredUser, UserStore } from '../auth/user-store.js';
 import { StartupError } from '../startup-error.js';
 import { promptForPassword, readPasswordFromStdin } from './password-input.js';
 import { type ProjectOptions, projectCommand, withProjectDatabase } from './project.js';

@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import type { Settings } from '../config/settings.js';
-import { startEmbeddedDatabase } from '../database/embedded/start.js';
+import { startEmbeddedDatabase } from '../postgres/embedded/start.js';
 import { report, withProgress } from './terminal.js';
 
 /**

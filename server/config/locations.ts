@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { parseAddressPattern } from '../security/constraints/address-pattern.js';
+import { parseAddressPattern } from './address-pattern.js';
 import { BadValue, readText, scalar, textAs } from './values.js';
 
 export function filePath(baseDir: string) {

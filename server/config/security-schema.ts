@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import type { LoginModule } from '../security/login/login-module.js';
+import type { LoginModule } from '../auth/login-module.js';
 import { constraintSchema } from './access-schema.js';
 import { filePath } from './locations.js';
 import {

@@ -1,7 +1,7 @@
 import type { FastifyBaseLogger } from 'fastify';
 import type { CallMarker } from '../../shared/model/value-types.js';
-import type { Database } from '../data/database.js';
-import type { User } from '../security/caller.js';
+import type { Database } from '../calls/db/database.js';
+import type { User } from '../access/caller.js';
 
 /** The first parameter of every remote method and hook. */
 export interface Call extends CallMarker {

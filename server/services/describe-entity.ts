@@ -1,9 +1,9 @@
 import type { EntityDescription, FieldDescription } from '../../shared/model/description.js';
 import type { EntityType, Field } from '../../shared/model/entity-type.js';
-import { columnOf, type Table } from '../data/tables.js';
-import type { ActiveCall } from '../gateway/active-call.js';
-import type { Access } from '../security/access.js';
-import { rights } from '../security/entity-rules.js';
+import { columnOf, type Table } from '../mapping/tables.js';
+import type { ActiveCall } from '../calls/active-call.js';
+import type { Access } from '../access/access.js';
+import { rights } from '../access/entity-rules.js';
 
 export function defined<T extends object>(value: T): T {
   return Object.fromEntries(Object.entries(value).filter(([, member]) => member !== undefined)) as T;

@@ -1,6 +1,6 @@
 import type { Description, MethodDescription } from '../../shared/model/description.js';
-import type { ActiveCall } from '../gateway/active-call.js';
-import type { Assigned } from '../security/entity-rules.js';
+import type { ActiveCall } from '../calls/active-call.js';
+import type { Assigned } from '../access/entity-rules.js';
 import { isZod } from './arguments.js';
 import type { RemoteMethod, ServiceDefinition } from './decorators.js';
 import { defined, describeEntity, isUsable } from './describe-entity.js';

@@ -1,7 +1,7 @@
 // The `destinations` section, checked against the services that the modules export.
 import type { DestinationSettings, Settings } from '../config/settings.js';
 import { type Choice, type SettingsPath, settingsError, withGiven } from '../config/settings-error.js';
-import type { Assigned } from '../security/entity-rules.js';
+import type { Assigned } from '../access/entity-rules.js';
 import type { RemoteMethod, ServiceDefinition } from './decorators.js';
 
 export interface ExposedMethod extends RemoteMethod {

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { badRequest } from '../../shared/errors.js';
-import type { User } from '../security/caller.js';
+import type { User } from '../access/caller.js';
 import type { Destination } from './destinations.js';
 
 // Clients make up their own session names, so their number needs a bound.

@@ -1,6 +1,6 @@
 import type { FastifyBaseLogger } from 'fastify';
 import { brand } from '../../shared/brand.js';
-import type { UserStore } from '../security/login/user-store.js';
+import type { UserStore } from '../auth/user-store.js';
 
 type Stop = () => unknown;
 

@@ -1,5 +1,5 @@
 import t from 'tap';
-import { accessReport } from '../../server/security/access-report.js';
+import { accessReport } from '../../server/access/access-report.js';
 import { startTenants } from './tenants.js';
 
 t.test('the report of tierwire check says who can reach what', async (t) => {

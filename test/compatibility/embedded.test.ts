@@ -1,7 +1,7 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { startEmbeddedDatabase } from '../../server/database/embedded/start.js';
+import { startEmbeddedDatabase } from '../../server/postgres/embedded/start.js';
 import { emptyFolder } from '../release/installed.js';
 
 t.test('the embedded server is still of version 18, and leaves the data of a newer one alone', async (t) => {

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { writeFiles } from '../../server/generate/write-files.js';
+import { writeFiles } from '../../server/cli/generate/write-files.js';
 import { temporaryFolder } from '../rich/support.js';
 import { textOf } from './support.js';
 

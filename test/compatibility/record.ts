@@ -5,7 +5,7 @@ import { copyFileSync, existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { exportChanges, fileStore, keepOffline, live, toPlain } from '../../client/index.js';
-import { writeFiles } from '../../server/generate/write-files.js';
+import { writeFiles } from '../../server/cli/generate/write-files.js';
 import { entityFiles } from '../../shared/codegen/entity-files.js';
 import { specsOf } from '../../shared/model/mapping.js';
 import { faultyNetwork, temporaryFolder } from '../rich/support.js';

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import t from 'tap';
 import { parse } from 'yaml';
 import { parseSettings } from '../../server/config/settings.js';
-import { Constraints } from '../../server/security/constraints/constraints.js';
+import { Constraints } from '../../server/access/constraints/constraints.js';
 import { StartupError } from '../../server/startup-error.js';
 import { read, sample } from './support.js';
 

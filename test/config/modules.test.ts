@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import t from 'tap';
 import { parseSettings } from '../../server/config/settings.js';
-import { loadApplication } from '../../server/services/modules.js';
+import { loadApplication } from '../../server/app/modules.js';
 
 t.test('a module that cannot be loaded is reported with the cause, even when that lies in a package', async (t) => {
   const folder = t.testdir({

@@ -1,7 +1,7 @@
 import t from 'tap';
 import { parse } from 'yaml';
 import { csvLine } from '../../client/console/data/csv.js';
-import { RulesDraft } from '../../server/console/rules-draft.js';
+import { RulesDraft } from '../../server/features/console/rules-draft.js';
 
 function edited(text, ...edits) {
   const draft = new RulesDraft(text);

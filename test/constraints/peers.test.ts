@@ -3,9 +3,9 @@ import { createServer, get, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import t from 'tap';
 import { parseSettings } from '../../server/config/settings.js';
-import { HostNames, type Resolver } from '../../server/security/constraints/host-names.js';
-import { isLoopbackHost, isLoopbackRequest, isTrustedOrigin } from '../../server/security/constraints/origin.js';
-import { Peers } from '../../server/security/constraints/peer.js';
+import { HostNames, type Resolver } from '../../server/access/constraints/host-names.js';
+import { isLoopbackHost, isLoopbackRequest, isTrustedOrigin } from '../../server/access/constraints/origin.js';
+import { Peers } from '../../server/access/constraints/peer.js';
 
 const server = createServer((_, response) => response.end()).listen(0, '127.0.0.1');
 await once(server, 'listening');

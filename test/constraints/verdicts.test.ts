@@ -3,10 +3,10 @@ import fc from 'fast-check';
 import t from 'tap';
 import { readSettings } from '../../server/config/load-settings.js';
 import { parseSettings } from '../../server/config/settings.js';
-import type { Caller } from '../../server/security/caller.js';
-import { parseAddress } from '../../server/security/constraints/address.js';
-import { matches, parseAddressPattern } from '../../server/security/constraints/address-pattern.js';
-import { Constraints } from '../../server/security/constraints/constraints.js';
+import type { Caller } from '../../server/access/caller.js';
+import { parseAddress } from '../../server/config/address.js';
+import { matches, parseAddressPattern } from '../../server/config/address-pattern.js';
+import { Constraints } from '../../server/access/constraints/constraints.js';
 
 const caller = (facts: Partial<Caller> = {}): Caller => ({
   user: null,

@@ -1,5 +1,5 @@
 import pg from 'pg';
-import { quote } from '../../server/database/value-text.js';
+import { quote } from '../../server/postgres/driver/value-text.js';
 
 const bag = (rows: unknown[][]) => rows.map((row) => JSON.stringify(row)).sort();
 

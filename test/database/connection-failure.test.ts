@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
 import pg from 'pg';
 import t, { type Test } from 'tap';
-import { explainConnectionFailure } from '../../server/database/connection-failure.js';
-import { migrateDatabase } from '../../server/database/migrate.js';
+import { explainConnectionFailure } from '../../server/postgres/driver/connection-failure.js';
+import { migrateDatabase } from '../../server/postgres/migrations/migrate.js';
 import { start, temporaryFolder } from './fixtures/project.js';
 
 t.setTimeout(300_000);

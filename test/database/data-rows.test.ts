@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { type AddressInfo, connect, createServer } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import t from 'tap';
-import { Connection } from '../../server/database/connection.js';
-import { Pool } from '../../server/database/pool.js';
+import { Connection } from '../../server/postgres/session/connection.js';
+import { Pool } from '../../server/postgres/session/pool.js';
 import { randomOf } from '../save/random.js';
 import { createTestDatabase } from '../support/database.js';
 

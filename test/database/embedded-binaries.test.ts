@@ -1,8 +1,8 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import t from 'tap';
-import { findBinaries } from '../../server/database/embedded/binaries.js';
-import { packagedBinaries } from '../../server/database/embedded/packaged-binaries.js';
+import { findBinaries } from '../../server/postgres/embedded/binaries.js';
+import { packagedBinaries } from '../../server/postgres/embedded/packaged-binaries.js';
 import { query, start, temporaryFolder } from './fixtures/project.js';
 
 t.setTimeout(300_000);

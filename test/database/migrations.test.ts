@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import t, { type Test } from 'tap';
 import { gatewayMigrations } from '../../migrations/index.js';
-import { migrateDatabase } from '../../server/database/migrate.js';
+import { migrateDatabase } from '../../server/postgres/migrations/migrate.js';
 import { createTestDatabase } from '../support/database.js';
 import { eventually, query as queryAt, temporaryFolder } from './fixtures/project.js';
 

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import t from 'tap';
-import { Connection } from '../../server/database/connection.js';
-import { Pool } from '../../server/database/pool.js';
+import { Connection } from '../../server/postgres/session/connection.js';
+import { Pool } from '../../server/postgres/session/pool.js';
 import { createTestDatabase } from '../support/database.js';
 
 const database = await createTestDatabase(t);

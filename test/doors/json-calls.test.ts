@@ -4,7 +4,7 @@ import t from 'tap';
 import * as z from 'zod';
 import { StaffService } from '../../examples/staffing/server/staff-service.js';
 import { Remote, RemotingService } from '../../server/index.js';
-import { parseJson, writeJson } from '../../server/rpc/exact-json.js';
+import { parseJson, writeJson } from '../../server/features/json/exact-json.js';
 import { BelongsTo, Column, Entity, TierwireError } from '../../shared/index.js';
 import { defaultLimits } from '../../shared/wire/limits.js';
 import { startGateway } from '../support/gateway.js';

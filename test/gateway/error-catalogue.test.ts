@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import t from 'tap';
-import { statusOf } from '../../server/gateway/wire-error.js';
+import { statusOf } from '../../server/calls/wire-error.js';
 
 const read = (path: string) => readFileSync(new URL(path, import.meta.url), 'utf8');
 

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t, { type Test } from 'tap';
-import { introspect } from '../../server/database/introspection/introspect.js';
+import { introspect } from '../../server/mapping/introspection/introspect.js';
 import { specsOf } from '../../shared/model/mapping.js';
 import { Model } from '../../shared/model/model.js';
 import { snakeCase } from '../../shared/model/snake-case.js';

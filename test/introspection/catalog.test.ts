@@ -1,5 +1,5 @@
 import t from 'tap';
-import { readCatalog } from '../../server/database/read-catalog.js';
+import { readCatalog } from '../../server/postgres/catalog/read-catalog.js';
 import { awkwardSchema } from '../support/awkward-schema.js';
 import { createTestDatabase } from '../support/database.js';
 import { withConnection } from './connection.js';

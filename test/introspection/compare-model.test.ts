@@ -1,7 +1,7 @@
 import t from 'tap';
-import { compareModel } from '../../server/database/introspection/compare-model.js';
-import { introspect } from '../../server/database/introspection/introspect.js';
-import { readCatalog } from '../../server/database/read-catalog.js';
+import { compareModel } from '../../server/mapping/introspection/compare-model.js';
+import { introspect } from '../../server/mapping/introspection/introspect.js';
+import { readCatalog } from '../../server/postgres/catalog/read-catalog.js';
 import type { EntitySpec, FieldSpec } from '../../shared/model/spec.js';
 import { awkwardSchema } from '../support/awkward-schema.js';
 import { createTestDatabase } from '../support/database.js';

@@ -1,5 +1,5 @@
 import pg from 'pg';
-import type { Queryable } from '../../server/database/queryable.js';
+import type { Queryable } from '../../server/postgres/driver/queryable.js';
 
 /** Runs `work` on one connection, as introspection needs. */
 export async function withConnection<T>(url: string, work: (db: Queryable) => Promise<T>): Promise<T> {

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import fc from 'fast-check';
 import t from 'tap';
-import { introspect } from '../../server/database/introspection/introspect.js';
+import { introspect } from '../../server/mapping/introspection/introspect.js';
 import { pluralOf } from '../../shared/model/plural.js';
 import { camelCase, pascalCase } from '../../shared/codegen/identifiers.js';
 import { singularOf } from '../../shared/model/plural.js';

@@ -1,6 +1,6 @@
 import t from 'tap';
 import { Client } from '../../client/client.js';
-import { liveCounts } from '../../server/live/feature.js';
+import { liveCounts } from '../../server/features/live/feature.js';
 import { packValue } from '../../shared/wire/values.js';
 import { startProxy } from './proxy.js';
 import { change, eventually, insert, settled, startShop, watch } from './support.js';

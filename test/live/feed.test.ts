@@ -1,6 +1,6 @@
 import pg from 'pg';
 import t from 'tap';
-import { pruneFeed } from '../../server/live/feed/cursor.js';
+import { pruneFeed } from '../../server/features/live/feed/cursor.js';
 import { failureOf } from '../support/gateway.js';
 import { change, eventually, settled, startShop, watch } from './support.js';
 

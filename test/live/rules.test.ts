@@ -1,7 +1,7 @@
 import t from 'tap';
 import { parseSettings } from '../../server/config/settings.js';
-import { defineHooks } from '../../server/data/hooks.js';
-import { liveCounts } from '../../server/live/feature.js';
+import { defineHooks } from '../../server/write/hooks/define-hooks.js';
+import { liveCounts } from '../../server/features/live/feature.js';
 import { startProxy } from './proxy.js';
 import { change, eventually, insert, settled, startShop, watch } from './support.js';
 

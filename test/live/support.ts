@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { type AnyEntity, live } from '../../client/index.js';
-import { liveCounts } from '../../server/live/feature.js';
+import { liveCounts } from '../../server/features/live/feature.js';
 import { startGateway } from '../support/gateway.js';
 
 export const shop = `

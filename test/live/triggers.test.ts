@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import t from 'tap';
-import { liveCounts } from '../../server/live/feature.js';
+import { liveCounts } from '../../server/features/live/feature.js';
 import { createTestDatabase } from '../support/database.js';
 import { openToAll } from '../support/gateway.js';
 import { settled, shop, startShop, watch } from './support.js';

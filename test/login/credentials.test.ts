@@ -3,7 +3,7 @@ import { createServer, get } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import t from 'tap';
 import { parseSettings } from '../../server/config/settings.js';
-import { authenticateRequest, loginCookie } from '../../server/security/login/credentials.js';
+import { authenticateRequest, loginCookie } from '../../server/auth/credentials.js';
 import { outcome, peer, twoNodes } from './support.js';
 
 await t.test('credentials in a request', async (t) => {

@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { inspect } from 'node:util';
 import t from 'tap';
 import { parseSettings } from '../../server/config/settings.js';
-import type { User } from '../../server/security/caller.js';
-import { createLogins } from '../../server/security/login/logins.js';
+import type { User } from '../../server/access/caller.js';
+import { createLogins } from '../../server/auth/logins.js';
 import { outcome, password, peer, twoNodes } from './support.js';
 
 await t.test("a module's user keeps its claims' types on every node, and its hooks run", async (t) => {

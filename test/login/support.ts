@@ -2,9 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import type { Test } from 'tap';
 import { parseSettings, type SettingsInput } from '../../server/config/settings.js';
-import { migrateDatabase } from '../../server/database/migrate.js';
-import { createLogins } from '../../server/security/login/logins.js';
-import { UserStore } from '../../server/security/login/user-store.js';
+import { migrateDatabase } from '../../server/postgres/migrations/migrate.js';
+import { createLogins } from '../../server/auth/logins.js';
+import { UserStore } from '../../server/auth/user-store.js';
 import { createTestDatabase } from '../support/database.js';
 
 export const password = 'correct horse';

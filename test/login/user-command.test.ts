@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 import t from 'tap';
 import { loadProjectSettings } from '../../server/cli/project.js';
 import { parseSettings } from '../../server/config/settings.js';
-import { createLogins } from '../../server/security/login/logins.js';
+import { createLogins } from '../../server/auth/logins.js';
 import { createTestDatabase } from '../support/database.js';
 import { outcome, password, peer } from './support.js';
 

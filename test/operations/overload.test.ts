@@ -1,5 +1,5 @@
 import t from 'tap';
-import { Pressure, pressureOf } from '../../server/operations/pressure.js';
+import { Pressure, pressureOf } from '../../server/calls/pressure.js';
 import { failureOf, startGateway } from '../support/gateway.js';
 import { gate, notesApp, notesSql } from './fixtures/notes.js';
 import { eventually } from './support.js';

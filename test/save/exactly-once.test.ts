@@ -1,7 +1,7 @@
 import t from 'tap';
 import * as z from 'zod';
 import { Client } from '../../client/client.js';
-import { pruneReceipts } from '../../server/gateway/receipts.js';
+import { pruneReceipts } from '../../server/calls/receipts.js';
 import { Remote, RemotingService, Transactional } from '../../server/index.js';
 import { TierwireError } from '../../shared/index.js';
 import { failureOf, startGateway } from '../support/gateway.js';

@@ -94,7 +94,7 @@ async function serverUrl(): Promise<string> {
 }
 
 async function startOwnServer(): Promise<string> {
-  const { startEmbeddedDatabase } = await import('../../server/database/embedded/start.js');
+  const { startEmbeddedDatabase } = await import('../../server/postgres/embedded/start.js');
   const folder = mkdtempSync(join(tmpdir(), 'tierwire-test-'));
   chmodSync(folder, 0o755);
   const database = await startEmbeddedDatabase(folder, () => {});

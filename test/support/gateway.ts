@@ -1,5 +1,5 @@
 import { connect } from '../../client/index.js';
-import { openGateway, startOptionsOf } from '../../server/gateway/gateway.js';
+import { openGateway, startOptionsOf } from '../../server/app/gateway.js';
 import { decode } from '../../shared/wire/messagepack.js';
 import { createTestDatabase } from './database.js';
 

@@ -1,0 +1,62 @@
+import { inspect } from 'node:util';
+import type { EntityType } from '../../shared/model/entity-type.js';
+import type { Model } from '../../shared/model/model.js';
+import type { Rules } from '../calls/rules.js';
+import type { ServiceDefinition } from '../services/decorators.js';
+import { rights } from './entity-rules.js';
+import type { Policy } from './policy.js';
+
+const who = ({ constraints }: Policy, name: string | undefined): string =>
+  name === undefined ? 'nobody (no rule)' : `${name} (${constraints.describe(name)})`;
+
+function entityLines(policy: Policy, type: EntityType): string[] {
+  const rules = policy.rulesOf(type);
+  const lines = [
+    `  ${type.name}${rules.direct ? '' : ', only through services'}${rules.maxRows ? `, at most ${rules.maxRows} rows a query` : ''}`,
+  ];
+  const granted = new Map<string, string[]>();
+  for (const right of type.readOnly ? (['read'] as const) : rights) {
+    const holder = who(policy, rules.rights[right].constraint);
+    granted.set(holder, [...(granted.get(holder) ?? []), right]);
+  }
+  for (const [holder, held] of granted) lines.push(`    ${held.join(', ')}: ${holder}`);
+  for (const { where, unless } of rules.rows) {
+    lines.push(
+      `    rows where ${inspect(where, { depth: null, breakLength: Number.POSITIVE_INFINITY, compact: true })}${unless ? `, unless ${who(policy, unless)}` : ''}`,
+    );
+  }
+  for (const name of [...type.fieldsByName.keys(), ...type.relations.keys()]) {
+    for (const [use, assigned] of Object.entries(rules.members.get(name) ?? {})) {
+      if (assigned) lines.push(`    ${use} ${name}: ${who(policy, assigned.constraint)}`);
+    }
+  }
+  return lines;
+}
+
+/** Who can reach what, as lines of text. */
+export function accessReport(
+  { policy, settings, destinations }: Rules,
+  model: Model,
+  services: readonly ServiceDefinition[],
+): string[] {
+  const lines = ['Channels'];
+  for (const [name, { type, path, constraint }] of Object.entries(settings.channels))
+    lines.push(`  ${name} (${type} ${path}): ${who(policy, constraint ?? 'public')}`);
+  lines.push('', 'Destinations');
+  for (const { name, service, constraint, methods, channels } of destinations.values()) {
+    lines.push(
+      `  ${name} (${service.name}${channels ? ` on ${channels.join(', ')}` : ''}): ${who(policy, constraint.constraint)}`,
+    );
+    for (const method of methods.values())
+      lines.push(`    ${method.name}${method.constraint ? `: also ${who(policy, method.constraint.constraint)}` : ''}`);
+  }
+  const exposed = new Set([...destinations.values()].map(({ service }) => service));
+  for (const service of services) if (!exposed.has(service)) lines.push(`  ${service.name}: nobody (no destination)`);
+  lines.push('', 'Entities', ...[...model.types.values()].flatMap((type) => entityLines(policy, type)));
+  lines.push(
+    '',
+    `Console: ${who(policy, settings.console?.constraint)}`,
+    `Metrics: ${who(policy, settings.metrics?.constraint)}`,
+  );
+  return lines;
+}

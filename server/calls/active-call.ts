@@ -1,0 +1,156 @@
+import type { FastifyBaseLogger } from 'fastify';
+import type { TierwireError } from '../../shared/errors.js';
+import type { EntityType } from '../../shared/model/entity-type.js';
+import { buildFilter } from '../../shared/query/filter.js';
+import { entityScope } from '../../shared/query/scope.js';
+import { allOf, type Expression } from '../../shared/query/tree.js';
+import type { CallExtras, TracedStatement, WireCall } from '../../shared/wire/envelope.js';
+import { Database } from './db/database.js';
+import { Workspace } from '../write/workspace.js';
+import type { Pool } from '../postgres/session/pool.js';
+import type { Replica } from '../postgres/session/replicas.js';
+import { Session } from '../postgres/session/session.js';
+import { serializers } from './log-errors.js';
+import { type Access, CallerAccess } from '../access/access.js';
+import type { User } from '../access/caller.js';
+import type { Call } from '../services/call.js';
+import type { Origin } from './origin.js';
+import type { Rules } from './rules.js';
+import type { Runtime } from './runtime.js';
+
+const NO_EXTRAS: CallExtras = Object.freeze({});
+
+/** One call in progress. Its parts are made on first use, since most calls need few of them. */
+export class ActiveCall implements Call {
+  readonly rules: Rules;
+  readonly id: number;
+  readonly destination: string;
+  readonly method: string;
+  readonly args: unknown[];
+  readonly extras: CallExtras;
+  /** Set once the destination and the method are known to exist. */
+  resolved = false;
+  streaming = false;
+  deadline: NodeJS.Timeout | undefined;
+  cancellation: TierwireError | undefined;
+  /** Wakes whoever waits for the call when it is cancelled. */
+  onCancel: ((reason: TierwireError) => void) | undefined;
+  trace: TracedStatement[] | undefined;
+  openSession: Session | undefined;
+  openWorkspace: Workspace | undefined;
+  /** The replica that answers it, if one does. */
+  replica: Replica | undefined;
+  #replicaSession: Session | undefined;
+  #db: Database | undefined;
+  #access: Access | undefined;
+  #clientAccess: Access | undefined;
+  #controller: AbortController | undefined;
+  #log: FastifyBaseLogger | undefined;
+
+  constructor(
+    readonly runtime: Runtime,
+    readonly origin: Origin,
+    call: WireCall,
+  ) {
+    this.rules = runtime.rules;
+    this.id = call[0];
+    this.destination = call[1];
+    this.method = call[2];
+    this.args = call[3];
+    this.extras = call[4] ?? NO_EXTRAS;
+  }
+
+  get user(): User | null {
+    return this.origin.caller.user;
+  }
+
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    if (this.cancellation) this.#controller.abort(this.cancellation);
+    return this.#controller.signal;
+  }
+
+  get log(): FastifyBaseLogger {
+    const { requestId, caller } = this.origin;
+    const call = `${this.destination}.${this.method}`;
+    const facts = { requestId, user: caller.user?.id, address: caller.address, call };
+    return (this.#log ??= this.runtime.log.child(facts, { serializers }));
+  }
+
+  get db(): Database {
+    return (this.#db ??= new Database(this.workspace, this.access));
+  }
+
+  /** The caller's rules as they hold for service code. */
+  get access(): Access {
+    return (this.#access ??= this.#accessFor(false));
+  }
+
+  /** The caller's rules as they hold for the client itself. */
+  get clientAccess(): Access {
+    return (this.#clientAccess ??= this.#accessFor(true));
+  }
+
+  get mayUseConsole(): boolean {
+    return this.rules.policy.constraints.check(this.rules.settings.console?.constraint, this.origin.caller).allowed;
+  }
+
+  /** On the primary. */
+  get session(): Session {
+    return (this.openSession ??= this.#sessionOn(this.runtime.pool));
+  }
+
+  /** For the call's one read, which `replica` is to answer. */
+  sessionOnReplica(replica: Replica): Session {
+    this.replica = replica;
+    return (this.#replicaSession = this.#sessionOn(replica.pool));
+  }
+
+  get workspace(): Workspace {
+    return (this.openWorkspace ??= new Workspace(
+      this.runtime.data,
+      this.session,
+      this,
+      this.access,
+      this.clientAccess,
+    ));
+  }
+
+  /** Forgets all entities, for another attempt at the whole call. */
+  startOver(): void {
+    this.openWorkspace = undefined;
+    this.#db = undefined;
+  }
+
+  cancel(reason: TierwireError): void {
+    if (this.cancellation) return;
+    this.cancellation = reason;
+    this.openSession?.cancel(reason);
+    this.#replicaSession?.cancel(reason);
+    this.onCancel?.(reason);
+    this.#controller?.abort(reason);
+  }
+
+  #sessionOn(pool: Pool): Session {
+    const { logSql } = this.rules.settings.database;
+    const observe = (sql: string, milliseconds: number): void => {
+      this.trace?.push({ sql, milliseconds });
+      if (logSql) this.log.info({ sql, milliseconds }, 'SQL');
+    };
+    const onHookError = (error: unknown): void => this.log.error({ err: error }, 'A hook failed after the commit');
+    const session = new Session(pool, logSql || this.trace ? observe : undefined, onHookError);
+    if (this.cancellation) session.cancel(this.cancellation);
+    return session;
+  }
+
+  #accessFor(forClient: boolean): Access {
+    const intercept = (type: EntityType): Expression | undefined => {
+      const filters = this.runtime.data.hooks.get(type)?.map((hooks) => hooks.filter?.(this));
+      return (
+        filters &&
+        allOf(...filters.map((filter) => (filter === undefined ? undefined : buildFilter(entityScope(type), filter))))
+      );
+    };
+    return new CallerAccess(this.rules.policy, this.origin.caller, forClient, intercept);
+  }
+}

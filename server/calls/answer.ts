@@ -1,0 +1,53 @@
+import { TierwireError } from '../../shared/errors.js';
+import type { Row } from '../../shared/model/entity-type.js';
+import { Query } from '../../shared/query/query.js';
+import { type Entry, entryOf } from '../../shared/tracking/entry.js';
+import { mergeTables } from '../../shared/tracking/merge.js';
+import { packValue } from '../../shared/wire/values.js';
+import { ReplyTables } from '../write/save/exchange/reply-tables.js';
+import { Reader } from '../read/reader.js';
+import { groupBy } from '../write/save/item.js';
+import type { ActiveCall } from './active-call.js';
+import type { Answer } from './runtime.js';
+
+/** Under a strategy that loads graphs, returned entities bring theirs, as far as the client could have asked for it. */
+async function loadGraphs({ workspace, session, clientAccess, rules }: ActiveCall, roots: Entry[]): Promise<void> {
+  const reader = new Reader(workspace.data.tables, session, clientAccess, rules.settings.limits.entities);
+  const tracked = roots.filter((entry) => entry.stored && entry.tracked && entry.tracker === workspace.tracker);
+  for (const [type, entries] of groupBy(tracked, (entry) => entry.type)) {
+    const rows = await reader.graphOf(
+      type,
+      entries.map((entry) => entry.stored as Row),
+    );
+    mergeTables(workspace.tracker, rows.toWire());
+    workspace.reads.push(rows);
+  }
+}
+
+/** What a method returned, as it goes on the wire. */
+export function answerOf(call: ActiveCall, returned: unknown): Answer | Promise<Answer> {
+  const isSimple =
+    returned === null ||
+    (typeof returned !== 'object' && typeof returned !== 'function' && typeof returned !== 'symbol');
+  return isSimple && !call.openWorkspace
+    ? { value: packValue(returned, 'result') }
+    : answerWithEntities(call, returned);
+}
+
+async function answerWithEntities(call: ActiveCall, returned: unknown): Promise<Answer> {
+  const settled: unknown = await returned;
+  const result: unknown = settled instanceof Query ? await settled.toArray() : settled;
+  let tables: ReplyTables | undefined;
+  const open = (): ReplyTables => (tables ??= new ReplyTables(call.workspace, call.rules.settings.limits.entities));
+  let value: unknown;
+  try {
+    value = packValue(result, 'result', (object) => (isCandidate(object) ? open().place(object) : undefined));
+  } catch (cause) {
+    throw cause instanceof TierwireError ? new TierwireError('INTERNAL', cause.message, { cause }) : cause;
+  }
+  if (tables && call.extras.graph) await loadGraphs(call, tables.roots);
+  return { value, extras: tables || call.openWorkspace ? open().finish() : undefined };
+}
+
+const isCandidate = (object: object): boolean =>
+  !Array.isArray(object) && (Object.getPrototypeOf(object) !== Object.prototype || !!entryOf(object));

@@ -1,0 +1,111 @@
+import type { Knex } from 'knex';
+import type { QueryHost } from '../../../shared/query/query.js';
+import { adopt } from '../../../shared/tracking/adopt.js';
+import type { Entry } from '../../../shared/tracking/entry.js';
+import { entriesToSave, type Strategy, strategies, walkGraph } from '../../../shared/tracking/save-graph.js';
+import type { Tracker } from '../../../shared/tracking/tracker.js';
+import { UnitOfWork } from '../../../shared/tracking/unit-of-work.js';
+import { withRetries } from '../../postgres/session/session.js';
+import { type Access, unrestricted } from '../../access/access.js';
+import { explainDatabaseError } from '../../write/database-errors.js';
+import { readerHost } from '../../read/reader-host.js';
+import { SqlQuery } from './raw-sql.js';
+import { saveEntries } from '../../write/save/save.js';
+import { knexFor } from './session-knex.js';
+import type { Workspace } from '../../write/workspace.js';
+
+/** `call.db`: the queries and the tracking of a client's context, run straight on the database under the caller's rules. */
+export class Database extends UnitOfWork {
+  /** @internal */
+  protected readonly host: QueryHost;
+  readonly #workspace: Workspace;
+  readonly #access: Access;
+  #knex: Knex | undefined;
+
+  /** @internal */
+  constructor(workspace: Workspace, access: Access) {
+    super();
+    this.#workspace = workspace;
+    this.#access = access;
+    this.host = readerHost(workspace, access, ({ rows }) => workspace.reads.push(rows));
+  }
+
+  /** @internal */
+  protected get tracker(): Tracker {
+    return this.#workspace.tracker;
+  }
+
+  /** The same entities and transaction, outside the entity rules. What a client changed still faces its own rules. */
+  unrestricted(): Database {
+    return new Database(this.#workspace, unrestricted);
+  }
+
+  /** Saves an entity with its graph, several of them, or with no argument all changes, in one transaction. */
+  async save(entities?: object | readonly object[], options: { strategy?: Strategy } = {}): Promise<void> {
+    const workspace = this.#workspace;
+    const roots = entities === undefined ? undefined : [entities].flat().map((entity) => adopt(this.tracker, entity));
+    const attempt = (): Promise<void> =>
+      this.#explained(() =>
+        workspace.session.transaction((transaction) =>
+          saveEntries(
+            { workspace, transaction, access: this.#access },
+            this.#toSave(roots, options.strategy ?? 'hungry'),
+          ),
+        ),
+      );
+    if (!this.pending().size && !workspace.claims.size) return;
+    // Inside a larger transaction, only that one can start over.
+    await (workspace.session.current ? attempt() : withRetries(attempt));
+  }
+
+  /** Commits what `work` does when it returns, and rolls it back when it throws. It nests as a savepoint. */
+  transaction<T>(work: (db: Database) => T | Promise<T>): Promise<T> {
+    const { session } = this.#workspace;
+    return this.#explained(() => session.transaction((transaction) => session.within(transaction, () => work(this))));
+  }
+
+  /** A tagged template whose values become parameters. Await it for plain rows, or call `.as(Entity)`. */
+  readonly sql = <Result extends object = Record<string, unknown>>(
+    strings: readonly string[],
+    ...values: unknown[]
+  ): SqlQuery<Result> => new SqlQuery(this.#workspace, this.#access, strings, values);
+
+  /** For joins that no relation describes. Entity rules do not apply to it. */
+  get knex(): Knex {
+    return (this.#knex ??= knexFor(this.#workspace.session));
+  }
+
+  /** @internal */
+  protected override async loadEntries(entries: Entry[], paths: string[]): Promise<void> {
+    await super.loadEntries(entries, paths);
+    for (const entry of entries) {
+      for (const path of paths) {
+        const relation = entry.type.relations.get(path.split('.')[0] as string);
+        if (relation) this.#workspace.show(entry, relation.foreignKey, relation.kind !== 'belongsTo');
+      }
+    }
+  }
+
+  /** A client's change counts even when the row already holds its value: it still has to pass the concurrency check. */
+  #toSave(roots: Entry[] | undefined, strategy: Strategy): Entry[] {
+    const { tracker, claims } = this.#workspace;
+    const settled = [...claims]
+      .filter(([entry, claim]) => claim.changed && entry.tracked && !tracker.pending.has(entry))
+      .map(([entry]) => entry);
+    const reached =
+      settled.length && roots
+        ? strategies[strategy].savesGraph
+          ? walkGraph(tracker, roots).entries
+          : new Set(roots)
+        : undefined;
+    return [...entriesToSave(tracker, roots, strategy), ...settled.filter((entry) => !reached || reached.has(entry))];
+  }
+
+  async #explained<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      return await work();
+    } catch (error) {
+      throw explainDatabaseError(error, { tables: this.#workspace.data.tables, access: this.#workspace.clientAccess });
+    }
+  }
+}

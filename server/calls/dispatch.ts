@@ -1,0 +1,175 @@
+// The one way in: every door hands its calls to `dispatch`.
+import { hasCode, TierwireError } from '../../shared/errors.js';
+import { type ReplyExtras, ReplyKind, type WireError, type WireReply } from '../../shared/wire/envelope.js';
+import { explainDatabaseError } from '../write/database-errors.js';
+import { ReplyTables } from '../write/save/exchange/reply-tables.js';
+import { pressureOf } from './pressure.js';
+import type { ActiveCall } from './active-call.js';
+import { findMethod, invokeService } from './invoke-service.js';
+import { stampPosition } from './replica-reads.js';
+import type { Answer } from './runtime.js';
+import { lostStanding } from './standing.js';
+import { toWireError } from './wire-error.js';
+
+/** Takes one item of a stream. The next is not made until it resolves. */
+export type ItemSink = (item: WireReply) => Promise<void>;
+
+const RECHECK_MS = 2000;
+
+type Outcome = Answer | Promise<Answer> | AsyncIterable<Answer>;
+
+/**
+ * Runs a call to its end and gives its last reply, at once if nothing had to wait. It never throws or rejects.
+ * Without `sink`, a stream is not started.
+ */
+export function dispatch(call: ActiveCall, sink?: ItemSink): WireReply | Promise<WireReply> {
+  const started = performance.now();
+  let reply: WireReply;
+  try {
+    admit(call);
+    const outcome = route(call);
+    const end = (last: WireReply): WireReply | Promise<WireReply> => conclude(call, last, started);
+    if (outcome instanceof Promise) return follow(call, outcome).then(end);
+    if (!(Symbol.asyncIterator in outcome)) reply = resultOf(call, outcome);
+    else if (sink) return followStream(call, outcome, sink).then(end);
+    else reply = [call.id, ReplyKind.stream, null];
+  } catch (error) {
+    reply = errorOf(call, error);
+  }
+  return conclude(call, reply, started);
+}
+
+/** Only a call that has to wait is counted, and can be cancelled. */
+async function follow(call: ActiveCall, answer: Promise<Answer>): Promise<WireReply> {
+  call.runtime.calls.add(call);
+  try {
+    return resultOf(call, await untilCancelled(call, answer));
+  } catch (error) {
+    return errorOf(call, error);
+  }
+}
+
+async function followStream(call: ActiveCall, items: AsyncIterable<Answer>, sink: ItemSink): Promise<WireReply> {
+  call.runtime.calls.add(call);
+  call.streaming = true;
+  pressureOf(call.runtime).countStream(call, 1);
+  const rechecking = setInterval(() => void recheck(call), RECHECK_MS);
+  try {
+    await untilCancelled(call, pump(call, items, sink));
+    return withExtras(call, [call.id, ReplyKind.end, null]);
+  } catch (error) {
+    return errorOf(call, error);
+  } finally {
+    clearInterval(rechecking);
+  }
+}
+
+function conclude(call: ActiveCall, reply: WireReply, started: number): WireReply | Promise<WireReply> {
+  clearTimeout(call.deadline);
+  const stamps = call.runtime.pool.replicas && (call.openSession || call.replica) && !call.cancellation;
+  return stamps ? stampPosition(call, reply).then(() => record(call, reply, started)) : record(call, reply, started);
+}
+
+function record(call: ActiveCall, reply: WireReply, started: number): WireReply {
+  const { runtime, resolved } = call;
+  runtime.calls.delete(call);
+  if (call.streaming) pressureOf(runtime).countStream(call, -1);
+  const code = reply[1] === ReplyKind.error ? (reply[2] as WireError).code : undefined;
+  const ended = { call, resolved, milliseconds: performance.now() - started, code };
+  for (const observe of runtime.observers) observe(ended);
+  return reply;
+}
+
+function admit(call: ActiveCall): void {
+  const { runtime, origin, rules } = call;
+  const { policy, settings } = rules;
+  if (runtime.draining) throw new TierwireError('UNAVAILABLE', 'The gateway is stopping. Nothing ran; try again.');
+  pressureOf(runtime).admit(call);
+  if (settings.server.rateLimit) runtime.rateLimiter.count(origin.caller, settings.server.rateLimit);
+  const constraint = settings.channels[origin.channel]?.constraint;
+  // A channel that needs a login has to let one happen.
+  const signingIn = call.destination === '$auth' && policy.constraints.needsLogin(constraint, origin.caller);
+  if (constraint !== undefined && !signingIn) {
+    policy.require(
+      { constraint, path: ['channels', origin.channel, 'constraint'] },
+      origin.caller,
+      `use the channel ${origin.channel}`,
+    );
+  }
+  if (call.extras.trace && call.mayUseConsole) call.trace = [];
+}
+
+function startClock(call: ActiveCall, own = Number.POSITIVE_INFINITY): void {
+  const timeout = Math.min(own, call.extras.timeout ?? own);
+  call.resolved = true;
+  if (timeout >= 2 ** 31) return;
+  const expire = (): void => call.cancel(new TierwireError('TIMEOUT', `The call did not finish within ${timeout} ms.`));
+  call.deadline = setTimeout(expire, timeout);
+}
+
+function route(call: ActiveCall): Outcome {
+  const builtIn = call.runtime.builtIns.get(call.destination);
+  if (!builtIn) {
+    const [destination, method] = findMethod(call, call.destination, call.method);
+    startClock(call, destination.timeout);
+    return invokeService(call, destination, method);
+  }
+  const method = builtIn.get(call.method);
+  if (!method) throw new TierwireError('NOT_FOUND', `${call.destination} has no method ${call.method}.`);
+  startClock(call);
+  return method(call, call.args);
+}
+
+/** The caller is answered at once, while the method winds down at its own pace. */
+function untilCancelled<T>(call: ActiveCall, work: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    call.onCancel = reject;
+    if (call.cancellation) reject(call.cancellation);
+    work.then(resolve, reject);
+  });
+}
+
+async function pump(call: ActiveCall, items: AsyncIterable<Answer>, sink: ItemSink): Promise<void> {
+  for await (const { value, extras } of items) {
+    if (call.cancellation) return;
+    const item: WireReply = extras ? [call.id, ReplyKind.item, value, extras] : [call.id, ReplyKind.item, value];
+    if (call.runtime.pool.replicas && (extras || call.openSession)) await stampPosition(call, item);
+    await sink(item);
+    if (call.cancellation) return;
+  }
+}
+
+async function recheck(call: ActiveCall): Promise<void> {
+  try {
+    const lost = await lostStanding(call);
+    if (lost) call.cancel(lost);
+  } catch (error) {
+    if (hasCode(error, 'UNAUTHENTICATED')) call.cancel(error);
+  }
+}
+
+function withExtras(call: ActiveCall, reply: WireReply, extras?: ReplyExtras): WireReply {
+  if (extras || call.trace) reply[3] = call.trace ? { ...extras, trace: call.trace } : extras;
+  return reply;
+}
+
+const resultOf = (call: ActiveCall, { value, extras }: Answer): WireReply =>
+  withExtras(call, [call.id, ReplyKind.result, value], extras);
+
+function errorOf(call: ActiveCall, cause: unknown): WireReply {
+  const { openWorkspace: workspace, runtime } = call;
+  const error = explainDatabaseError(cause, { tables: runtime.data.tables, access: call.clientAccess });
+  const reply: WireReply = [call.id, ReplyKind.error, toWireError(error, call.origin.requestId, call.log, workspace)];
+  try {
+    // A method may have saved the client's entities before it failed, and the client must not save them again.
+    const committed = workspace?.saved.size && !call.cancellation;
+    return withExtras(
+      call,
+      reply,
+      committed ? new ReplyTables(workspace, Number.POSITIVE_INFINITY).finish() : undefined,
+    );
+  } catch (failure) {
+    call.log.error({ err: failure }, 'What the call had saved could not be sent');
+    return reply;
+  }
+}

@@ -1,0 +1,75 @@
+import { once } from 'node:events';
+import type { FastifyInstance, FastifyReply } from 'fastify';
+import { badRequest } from '../../shared/errors.js';
+import { MESSAGE_TYPE, ReplyKind, STREAM_TYPE, type WireCall, type WireReply } from '../../shared/wire/envelope.js';
+import { ActiveCall } from '../calls/active-call.js';
+import { dispatch } from '../calls/dispatch.js';
+import { cancelOnClose, discardBody, explainRequestError } from './http-failures.js';
+import { identify, type Origin } from '../calls/origin.js';
+import { readRequest } from './read-request.js';
+import type { Runtime } from '../calls/runtime.js';
+import { encodeReplies, sendReplies } from './send-replies.js';
+import { statusOf, toWireError } from '../calls/wire-error.js';
+
+// None of these can be sent by a form, so a browser asks before it lets another site's page post one.
+const ACCEPTED_TYPES = [MESSAGE_TYPE, 'application/x-msgpack', 'application/vnd.msgpack'];
+
+async function stream(call: ActiveCall, reply: FastifyReply): Promise<void> {
+  const response = reply.hijack().raw;
+  cancelOnClose(response, [call]);
+  for (const [name, value] of Object.entries(reply.getHeaders()))
+    if (value !== undefined) response.setHeader(name, value);
+  response
+    .writeHead(200, { 'content-type': STREAM_TYPE, 'cache-control': 'no-transform', 'x-accel-buffering': 'no' })
+    .flushHeaders();
+  const frame = (item: WireReply): Buffer => {
+    const message = encodeReplies([item]);
+    const length = Buffer.allocUnsafe(4);
+    length.writeUInt32BE(message.length);
+    return Buffer.concat([length, message]);
+  };
+  const last = await dispatch(call, async (item) => {
+    if (!response.write(frame(item))) await once(response, 'drain', { signal: call.signal });
+  });
+  response.end(frame(last));
+}
+
+/** It makes a promise only where a call has to wait, since calls come by the thousand. */
+function answer(runtime: Runtime, origin: Origin, calls: WireCall[], reply: FastifyReply): Promise<unknown> | void {
+  origin.response = reply;
+  const active = calls.map((call) => new ActiveCall(runtime, origin, call));
+  const [first] = active;
+  if (active.length === 1 && first?.extras.credit !== undefined) return stream(first, reply);
+  // Before they start, so that nothing runs for a caller who has already gone.
+  if (reply.raw.destroyed) cancelOnClose(reply.raw, active);
+  const replies = active.map((call) => dispatch(call));
+  if (!replies.some((one) => one instanceof Promise)) return sendReplies(reply, replies as WireReply[]);
+  cancelOnClose(reply.raw, active);
+  return Promise.all(replies.map((one) => Promise.resolve(one))).then((all) => {
+    sendReplies(reply, all);
+    return reply;
+  });
+}
+
+export function addHttpChannel(app: FastifyInstance, runtime: Runtime, channel: string, path: string): void {
+  const { limits } = runtime.settings;
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser(ACCEPTED_TYPES, { parseAs: 'buffer' }, (_request, body, done) => done(null, body));
+  app.setErrorHandler(async (cause, request, reply) => {
+    await discardBody(request.raw);
+    const error = toWireError(explainRequestError(cause, runtime, MESSAGE_TYPE), runtime.nextRequestId(), runtime.log);
+    return reply
+      .code(statusOf(error.code))
+      .type(MESSAGE_TYPE)
+      .send(encodeReplies([[null, ReplyKind.error, error]]));
+  });
+
+  app.post(path, { bodyLimit: limits.requestBytes }, (request, reply) => {
+    if (!(request.body instanceof Uint8Array)) throw badRequest(`The request needs a body of type ${MESSAGE_TYPE}.`);
+    const { calls, header } = readRequest(request.body, limits);
+    const origin = identify(runtime, request.raw, channel, header);
+    return origin instanceof Promise
+      ? origin.then((known) => answer(runtime, known, calls, reply) ?? reply)
+      : answer(runtime, origin, calls, reply);
+  });
+}

@@ -1,0 +1,44 @@
+import { hash } from 'node:crypto';
+import type { QueryTree } from '../../../shared/query/tree.js';
+import type { ActiveCall } from '../../calls/active-call.js';
+import type { Access } from '../../access/access.js';
+import { fingerprint } from './fingerprint.js';
+import { Footprint } from './footprint.js';
+
+/** A query under the rules that held for one caller at one moment. Questions with one `key` have one answer. */
+export interface Question {
+  readonly key: string;
+  readonly tree: QueryTree;
+  readonly access: Access;
+  readonly footprint: Footprint;
+  /** An interceptor has a say, and may say something else next time. */
+  readonly intercepted: boolean;
+}
+
+export function questionOf(call: ActiveCall, tree: QueryTree): Question {
+  const { tables, hooks } = call.runtime.data;
+  const own = call.clientAccess;
+  const root = tables.model.type(tree.entity);
+  own.require(root, 'read');
+  const footprint = new Footprint(root, tree, own);
+  const { rules } = footprint;
+  const rights = Array.from(rules, ([type, rule]) => [
+    type.name,
+    rule,
+    own.can(type, 'read'),
+    own.maxRows(type),
+    [...type.fields, ...type.relations.values()].map((member) => own.canRead(member)),
+  ]);
+  // Others will share the answer, so it must come from the rules in the key and from nothing else about this caller.
+  const rows: Access['rows'] = (type) => {
+    if (!rules.has(type)) throw new Error(`A live query read ${type.name}, which its footprint lacks.`);
+    return rules.get(type);
+  };
+  return {
+    key: hash('sha256', fingerprint([tree, !!call.user, rights])),
+    tree,
+    access: Object.assign(Object.create(own) as Access, { rows }),
+    footprint,
+    intercepted: [...rules.keys()].some((type) => hooks.get(type)?.some((hook) => !!hook.filter)),
+  };
+}

@@ -1,0 +1,119 @@
+// PATCH, PUT and DELETE on an entity or one of its properties.
+import { isDeepStrictEqual } from 'node:util';
+import { badRequest, hasCode, TierwireError } from '../../../../shared/errors.js';
+import { sameWire } from '../../../../shared/model/codec.js';
+import { type EntityType, type Field, keyOf, type Row } from '../../../../shared/model/entity-type.js';
+import type { Draft } from '../../json/change-set.js';
+import { type JsonObject, parseJson, writeJson } from '../../json/exact-json.js';
+import { invalidField } from '../../json/field-json.js';
+import { etagOf, expectedTag, matchesTag, requireTag, stale, taggedValues } from '../etags.js';
+import type { Exchange } from '../exchange.js';
+import type { ODataResponse } from '../message.js';
+import { noContent } from '../read/responses.js';
+import { findRow, missing, type Resource } from '../read/resource.js';
+import { fromOData, toOData } from '../values.js';
+import { insertEntity } from './insert.js';
+import { outcomeOf } from './outcome.js';
+import { bodyOf, control, identityOf, Payload } from './payload.js';
+
+// Each failed attempt means that another writer got through.
+const MOST_ATTEMPTS = 50;
+
+const survivesPut = ({ key, version, readOnly, generated, transient, custom, foreignKeys }: Field): boolean =>
+  !!(key || version || readOnly || generated || transient || custom || foreignKeys.length);
+
+/** PUT clears what the body leaves out, except what the caller was never sent or may not write. */
+function clearOmitted({ access }: Exchange, { type, changes }: Draft, row: Row): void {
+  for (const field of type.fields) {
+    const isOmitted = changes[field.index] === undefined && row[field.index] !== undefined;
+    if (!isOmitted || survivesPut(field) || !access.canWrite(field)) continue;
+    if (!field.nullable) throw invalidField(field, 'is required, since PUT replaces the whole entity');
+    changes[field.index] = null;
+  }
+}
+
+/** What a stored value becomes when it is read and sent back. Undefined when it could not be sent back. */
+function echoOf({ format, limits }: Exchange, field: Field, wire: unknown): unknown {
+  try {
+    return fromOData(field, parseJson(writeJson(toOData(field, wire, format)), limits), format);
+  } catch {
+    return undefined;
+  }
+}
+
+function isUnchanged(exchange: Exchange, field: Field, changes: Row, row: Row): boolean {
+  const given = changes[field.index];
+  const stored = row[field.index];
+  if (sameWire(given, stored)) return true;
+  // Keys are compared by value. So are decimals, since most JSON parsers make 2.3 of 2.30.
+  if (field.key || field.type === 'numeric') return keyOf([field], changes) === keyOf([field], row);
+  return sameWire(given, echoOf(exchange, field, stored));
+}
+
+/** A value that is sent back as it was read is no change. It becomes an original, which the save checks. */
+function dropUnchanged(exchange: Exchange, { type, changes }: Draft, row: Row, stored: Row): void {
+  for (const field of type.fields) {
+    const { index } = field;
+    if (changes[index] === undefined || row[index] === undefined) continue;
+    if (isUnchanged(exchange, field, changes, row)) {
+      stored[index] = row[index];
+      changes[index] = undefined;
+    } else if (field.version) {
+      const facts = { entity: type.name, field: field.name };
+      throw new TierwireError('CONFLICT', `The ${type.name} has changed since this version was read.`, facts);
+    }
+  }
+}
+
+/** Checks the request's preconditions, and gives the values that the save must still find. */
+function originalsOf(exchange: Exchange, type: EntityType, row: Row, body: JsonObject): Row {
+  const tags = [expectedTag(exchange), control(body, 'etag')].filter((tag) => typeof tag === 'string');
+  for (const tag of tags) requireTag(tag, type, row);
+  const unwanted = exchange.request.headers['if-none-match'];
+  if (unwanted && matchesTag(unwanted, etagOf(type, row))) throw stale(type);
+  const stored = tags.some((tag) => tag.trim() !== '*') ? taggedValues(type, row) : identityOf(type, row);
+  // Children may point at a unique key other than the primary one.
+  for (const { index } of type.uniqueKeys.flat()) stored[index] = row[index];
+  return stored;
+}
+
+async function change(exchange: Exchange, { type, field }: Resource, row: Row): Promise<ODataResponse> {
+  const { request, names } = exchange;
+  const removes = request.method === 'DELETE';
+  const body = removes ? {} : bodyOf(exchange);
+  const stored = originalsOf(exchange, type, row, body);
+  if (field && !removes && body.value === undefined) throw badRequest('The body must be { "value": … }.');
+  const payload = new Payload(exchange);
+  const draft = payload.stored(type, row, stored);
+  draft.removed = removes && !field;
+  await payload.fill(draft, field ? { [names.of(field)]: body.value ?? null } : body);
+  if (request.method === 'PUT' && !field) clearOmitted(exchange, draft, row);
+  dropUnchanged(exchange, draft, row, stored);
+  await exchange.save(payload.changes);
+  if (draft.removed) return noContent;
+  const response = await outcomeOf(exchange, type, row);
+  if (!field) return response;
+  const { etag } = response.headers;
+  return { status: 204, headers: etag ? { etag } : {} };
+}
+
+/** The save compares under its lock what was read here. If the row has moved on, the request is judged afresh. */
+export async function changeExisting(exchange: Exchange, resource: Resource): Promise<ODataResponse> {
+  const { method, headers } = exchange.request;
+  const { type, field, key } = resource;
+  let row = await findRow(exchange, resource);
+  if (!row && key && !field && method !== 'DELETE' && headers['if-none-match'] === '*')
+    return insertEntity(exchange, resource);
+  exchange.access.require(type, method === 'DELETE' && !field ? 'delete' : 'update');
+  for (let attempt = 1; row; attempt++) {
+    try {
+      return await change(exchange, resource, row);
+    } catch (error) {
+      if (!hasCode(error, 'CONFLICT') || attempt === MOST_ATTEMPTS) throw error;
+      const current = await findRow(exchange, resource);
+      if (isDeepStrictEqual(current, row)) throw error;
+      row = current;
+    }
+  }
+  throw missing(type);
+}

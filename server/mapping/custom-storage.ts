@@ -1,0 +1,91 @@
+// Where custom fields are kept: a table of definitions, which is an entity, and a table of values, which is not.
+import type { EntityType, Field } from '../../shared/model/entity-type.js';
+import type { Model } from '../../shared/model/model.js';
+import { snakeCase } from '../../shared/model/snake-case.js';
+import type { CustomSpec } from '../../shared/model/spec.js';
+import type { CatalogColumn, CatalogTable } from '../postgres/catalog/catalog.js';
+import { quote } from '../postgres/driver/value-text.js';
+import { StartupError } from '../startup-error.js';
+
+/** Stands in the catalog for the custom fields, which are read like one column. */
+export const customColumn = (name: string): CatalogColumn => ({
+  name,
+  type: 'json',
+  cast: 'pg_catalog.json',
+  delimiter: ',',
+  nullable: true,
+  computed: false,
+});
+
+const placeOf = (schema: string, table: string): string => `${quote(schema)}.${quote(table)}`;
+
+/** In its SQL, `cd` is a definition and `cv` a value. */
+export class CustomStorage {
+  readonly definitionType: EntityType;
+  readonly definitionKey: Field;
+  /** The owner's field on the entity, and on a definition. */
+  readonly owner: readonly [Field, Field] | undefined;
+  readonly definitions: string;
+  readonly values: string;
+  /** Quoted columns of the table of values. */
+  readonly columns: { entity: string[]; definition: string; value: string };
+  private readonly type: EntityType;
+  private readonly name: string;
+
+  /** Throws a `StartupError` when the model or the database lacks a part. */
+  constructor(field: Field, model: Model, catalog: readonly CatalogTable[]) {
+    const { definitions, owner, definitionOwner = owner, values } = field.custom as CustomSpec;
+    const type = field.owner;
+    const lacks = (what: string): never => {
+      throw new StartupError(`The custom fields of ${type.name} need ${what}.`);
+    };
+    const fieldOf = (holder: EntityType, name: string): Field =>
+      holder.fieldsByName.get(name) ?? lacks(`the field ${holder.name}.${name}`);
+    this.type = type;
+    this.definitionType = model.type(definitions());
+    const [key, ...more] = this.definitionType.key;
+    this.definitionKey = (!more.length && key) || lacks(`a key of one field on ${this.definitionType.name}`);
+    this.owner =
+      owner && definitionOwner ? [fieldOf(type, owner), fieldOf(this.definitionType, definitionOwner)] : undefined;
+    this.name = `cd.${quote(fieldOf(this.definitionType, 'name').column)}`;
+    fieldOf(this.definitionType, 'type');
+
+    const given = typeof values === 'string' ? { table: values } : values;
+    const { table, schema = type.schema, definition = 'definition_id', value = 'value' } = given;
+    const entity = [given.entity ?? `${snakeCase(type.name)}_id`].flat();
+    const found =
+      catalog.find((known) => known.schema === schema && known.name === table) ?? lacks(`the table ${schema}.${table}`);
+    if (entity.length !== type.key.length) lacks(`one column in ${table} for each field of its key`);
+    for (const column of [...entity, definition])
+      if (!found.columns.some(({ name }) => name === column)) lacks(`the column ${table}.${column}`);
+    if (!found.columns.some(({ name, type: stored }) => name === value && stored === 'jsonb'))
+      lacks(`the jsonb column ${table}.${value}`);
+    const identity = [...entity, definition].sort().join();
+    if (!found.uniques.some(({ columns, predicate }) => !predicate && columns.toSorted().join() === identity)) {
+      lacks(`a primary key on ${table} (${[...entity, definition].join(', ')})`);
+    }
+    this.definitions = placeOf(this.definitionType.schema, this.definitionType.table);
+    this.values = placeOf(schema, table);
+    this.columns = { entity: entity.map(quote), definition: quote(definition), value: quote(value) };
+  }
+
+  /** Every name that is defined for the row of `alias`, with its value or null, as one JSON object. */
+  all(alias: string): string {
+    const object = `json_object_agg(${this.name}, cv.${this.columns.value} order by cd.${quote(this.definitionKey.column)})`;
+    return `(select coalesce(${object}, '{}') ${this.from(alias)})`;
+  }
+
+  /** The jsonb value of one name, which `name` gives as SQL. */
+  one(alias: string, name: string): string {
+    return `(select cv.${this.columns.value} ${this.from(alias)} and ${this.name}::text = ${name} limit 1)`;
+  }
+
+  private from(alias: string): string {
+    const { columns, owner } = this;
+    const ofRow = this.type.key
+      .map((field, at) => `cv.${columns.entity[at]} = ${alias}.${quote(field.column)}`)
+      .join(' and ');
+    const ofOwner = owner ? `cd.${quote(owner[1].column)} = ${alias}.${quote(owner[0].column)}` : 'true';
+    return `from ${this.definitions} cd left join ${this.values} cv on cv.${columns.definition} = cd.${quote(this.definitionKey.column)} and ${ofRow} where ${ofOwner}`;
+  }
+}

@@ -1,0 +1,150 @@
+// Joins the model with what the database's catalog says about its tables.
+import type { EntityType, Field, ForeignKey } from '../../shared/model/entity-type.js';
+import type { Model } from '../../shared/model/model.js';
+import type { CatalogColumn, CatalogTable, CatalogUnique, ReferentialAction } from '../postgres/catalog/catalog.js';
+import { type Parser, parserOf, quote } from '../postgres/driver/value-text.js';
+import { CustomStorage, customColumn } from './custom-storage.js';
+
+export interface Column extends CatalogColumn {
+  readonly field: Field;
+  /** The quoted name. */
+  readonly sql: string;
+  readonly parse: Parser | undefined;
+  /** For the field that stands for the entity's custom fields, and has no column. */
+  readonly custom?: CustomStorage;
+}
+
+/** A foreign key between two mapped tables, whether the model declares it, the database, or both. */
+export interface Reference {
+  readonly child: Table;
+  readonly fields: readonly Field[];
+  readonly parent: Table;
+  readonly references: readonly Field[];
+  readonly foreignKey: ForeignKey | undefined;
+  /** Empty when the database does not enforce it. */
+  readonly names: readonly string[];
+  readonly deferrable: boolean;
+  readonly onDelete: ReferentialAction;
+}
+
+export interface Unique extends CatalogUnique {
+  /** Every field that the index reads. */
+  readonly fields: readonly Field[];
+  /** It has expressions or a predicate, so only the database can tell which rows collide. */
+  readonly computed: boolean;
+}
+
+export interface Table {
+  readonly type: EntityType;
+  readonly catalog: CatalogTable;
+  /** The quoted, qualified name. */
+  readonly sql: string;
+  /** By field index. */
+  readonly columns: readonly Column[];
+  readonly references: Reference[];
+  readonly uniques: readonly Unique[];
+}
+
+const placeOf = (schema: string, table: string): string => `${quote(schema)}.${quote(table)}`;
+
+/** Undefined when one of the columns is not mapped. */
+function fieldsOfColumns({ fields }: EntityType, columns: readonly string[]): Field[] | undefined {
+  const found = columns.flatMap((column) => fields.find((field) => field.column === column) ?? []);
+  return found.length === columns.length ? found : undefined;
+}
+
+export const columnOf = (table: Table, field: Field): Column => table.columns[field.index] as Column;
+
+export const keyColumns = (table: Table): Column[] => table.type.key.map((field) => columnOf(table, field));
+
+/** Every mapped table and column must be in `catalog`; `compareModel` says which are not. */
+export class Tables {
+  private readonly byType = new Map<EntityType, Table>();
+  private readonly byPlace = new Map<string, Table[]>();
+
+  constructor(
+    readonly model: Model,
+    catalog: readonly CatalogTable[],
+  ) {
+    const found = new Map(catalog.map((table) => [placeOf(table.schema, table.name), table]));
+    for (const type of model.types.values()) {
+      const sql = placeOf(type.schema, type.table);
+      const table = bindTable(
+        type,
+        sql,
+        found.get(sql) as CatalogTable,
+        (field) => new CustomStorage(field, model, catalog),
+      );
+      this.byType.set(type, table);
+      this.byPlace.set(sql, [...(this.byPlace.get(sql) ?? []), table]);
+    }
+    for (const table of this.byType.values()) this.bindReferences(table);
+  }
+
+  of(type: EntityType): Table {
+    return this.byType.get(type) as Table;
+  }
+
+  all(): Iterable<Table> {
+    return this.byType.values();
+  }
+
+  at(schema: string, name: string): readonly Table[] {
+    return this.byPlace.get(placeOf(schema, name)) ?? [];
+  }
+
+  private bindReferences(child: Table): void {
+    const declared = new Set(child.type.foreignKeys);
+    for (const { columns, target, names, deferrable, onDelete } of child.catalog.foreignKeys) {
+      const fields = fieldsOfColumns(child.type, columns);
+      const candidates = this.at(target.schema, target.table).flatMap((parent) => {
+        const references = fieldsOfColumns(parent.type, target.columns);
+        const foreignKey = [...declared].find(
+          (key) =>
+            key.parent === parent.type &&
+            key.fields.length === fields?.length &&
+            key.fields.every((field) => fields.includes(field)),
+        );
+        return fields && references
+          ? [{ child, parent, fields, references, foreignKey, names, deferrable, onDelete }]
+          : [];
+      });
+      // Several entities may map the parent's table; the model's own relation says which is meant.
+      const chosen = candidates.find(({ foreignKey }) => foreignKey) ?? candidates[0];
+      if (chosen?.foreignKey) declared.delete(chosen.foreignKey);
+      if (chosen) child.references.push(chosen);
+    }
+    for (const foreignKey of declared) {
+      const { fields, references, parent } = foreignKey;
+      child.references.push({
+        child,
+        parent: this.of(parent),
+        fields,
+        references,
+        foreignKey,
+        names: [],
+        deferrable: false,
+        onDelete: 'none',
+      });
+    }
+  }
+}
+
+function bindTable(
+  type: EntityType,
+  sql: string,
+  catalog: CatalogTable,
+  storageOf: (field: Field) => CustomStorage,
+): Table {
+  const columns = type.fields.map((field): Column => {
+    if (field.custom)
+      return { ...customColumn(field.column), field, sql: '', parse: undefined, custom: storageOf(field) };
+    const column = catalog.columns.find(({ name }) => name === field.column) as CatalogColumn;
+    return { ...column, field, sql: quote(field.column), parse: parserOf(field.type, column.delimiter) };
+  });
+  const uniques = catalog.uniques.flatMap((unique) => {
+    const fields = fieldsOfColumns(type, [...unique.columns, ...unique.otherColumns]);
+    return fields ? [{ ...unique, fields, computed: unique.otherColumns.length > 0 || !!unique.predicate }] : [];
+  });
+  return { type, catalog, sql, columns, references: [], uniques };
+}

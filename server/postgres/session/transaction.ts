@@ -1,0 +1,57 @@
+import type pg from 'pg';
+import type { Connection, Runner, Statement, TextRow } from './connection.js';
+import type { Executed } from '../driver/statement-batch.js';
+
+/** Lets one piece of work run at a time, in the order of arrival. */
+export class Turns {
+  private last: Promise<unknown> | undefined;
+
+  take<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.last ? this.last.then(work, work) : work();
+    this.last = result;
+    return result;
+  }
+}
+
+/** An open transaction, or a savepoint inside one. */
+export class Transaction implements Runner {
+  /** Savepoints side by side would interleave, so they take turns. */
+  readonly turns = new Turns();
+  /** Put tracked entities back as they were, if this is rolled back. They run from last to first. */
+  readonly onRollback: Array<() => void> = [];
+  readonly onCommit: Array<() => unknown> = [];
+  /** Sent together with COMMIT, which spares each a round trip. If one fails, nothing commits. */
+  readonly closing: Statement[] = [];
+  /** The first statement that failed. PostgreSQL refuses the rest, even if the application swallowed the error. */
+  failure: unknown;
+  open = true;
+
+  constructor(
+    readonly connection: Connection,
+    readonly parent: Transaction | undefined,
+    private readonly checkCancelled: () => void,
+  ) {}
+
+  run(statement: Statement): Promise<TextRow[]> {
+    return this.guarded(() => this.connection.run(statement));
+  }
+
+  execute(statement: Statement): Promise<Executed> {
+    return this.guarded(() => this.connection.execute(statement));
+  }
+
+  raw(config: pg.QueryConfig): Promise<pg.QueryResult> {
+    return this.guarded(() => this.connection.raw(config));
+  }
+
+  private async guarded<T>(send: () => Promise<T>): Promise<T> {
+    this.checkCancelled();
+    try {
+      return await send();
+    } catch (error) {
+      this.failure ??= error;
+      // Pipelined statements behind the failed one only report that the transaction is aborted.
+      throw this.failure;
+    }
+  }
+}

@@ -1,0 +1,153 @@
+// The graph that a greedy or thrifty load takes: down, then up, never down again.
+import { type EntityType, keyOf, type Relation } from '../../shared/model/entity-type.js';
+import { addInclude } from '../../shared/query/include.js';
+import { keysOf } from '../../shared/query/load.js';
+import type { IncludeTree } from '../../shared/query/tree.js';
+import { columnList, parseRows } from '../mapping/sql-builder.js';
+import { columnOf } from '../mapping/tables.js';
+import { Compiler } from './compiler.js';
+import {
+  endsOf,
+  follow,
+  followIncludes,
+  linkChildren,
+  markFollowed,
+  type Reached,
+  type Reading,
+  readRelation,
+  rowsOf,
+} from './follow.js';
+import { orderClause, tiesOf } from './ordering.js';
+import type { RowTable } from './row-set.js';
+import { joinConditions } from './source.js';
+
+type Step = (owners: Reached, relation: Relation) => Promise<Reached | undefined>;
+
+const isDown = (relation: Relation): boolean => relation.kind !== 'belongsTo';
+
+export const graphIncludes = (type: EntityType): IncludeTree[] | undefined =>
+  type.spec.graph?.reduce<IncludeTree[]>((includes, path) => addInclude(type, includes, path), []);
+
+export async function loadGraph(reading: Reading, roots: Reached): Promise<void> {
+  const override = graphIncludes(roots.table.type);
+  if (override) return followIncludes(reading, roots, override, true);
+
+  await spread(reading, [roots], isDown, async (owners, relation) => {
+    const reached = await (isLoop(relation)
+      ? followChain(reading, owners, relation)
+      : follow(reading, owners, relation));
+    // The far side of a link table is a parent of the link, so the walk does not go down from it.
+    return relation.onward ? undefined : reached;
+  });
+  const everything = [...reading.rows.tables.values()].map((table) => ({
+    table,
+    positions: table.rows.map((_, at) => at),
+  }));
+  await spread(
+    reading,
+    everything,
+    (relation) => !isDown(relation),
+    (owners, relation) =>
+      isLoop(relation) ? followChain(reading, owners, relation) : followUnread(reading, owners, relation),
+  );
+}
+
+const isLoop = ({ owner, target, onward }: Relation): boolean => owner === target && !onward;
+
+/** Follows relations until no new rows turn up. A type waits for all that lead to it, so each relation is read once. */
+async function spread(
+  { rows }: Reading,
+  starts: Reached[],
+  goes: (relation: Relation) => boolean,
+  step: Step,
+): Promise<void> {
+  const relationsOf = (type: EntityType): Relation[] => {
+    const readable = [...type.relations.values()].filter((relation) => goes(relation) && rows.access.canRead(relation));
+    const linked = new Set(readable.filter((relation) => relation.onward).map((relation) => relation.foreignKey));
+    // A link table's rows come with the many-to-many relation over it, unless the walk goes on below them.
+    const needed = readable.filter(
+      ({ onward, foreignKey, target }) => onward || !linked.has(foreignKey) || target.incoming.length,
+    );
+    return needed.sort((a, b) => Number(isLoop(b)) - Number(isLoop(a)));
+  };
+  const order: EntityType[] = [];
+  const visited = new Set<EntityType>();
+  const visit = (type: EntityType): void => {
+    if (visited.has(type)) return;
+    visited.add(type);
+    for (const relation of relationsOf(type)) if (!relation.onward) visit(relation.target);
+    order.unshift(type);
+  };
+  for (const { table } of starts) visit(table.type);
+
+  const reached = new Map<RowTable, Set<number>>(starts.map(({ table, positions }) => [table, new Set(positions)]));
+  const done = new Map<Relation, Set<number>>();
+  for (let progress = true; progress; ) {
+    progress = false;
+    for (const type of order) {
+      const table = rows.tables.get(type);
+      for (const relation of table ? relationsOf(type) : []) {
+        const handled = done.get(relation) ?? new Set<number>();
+        done.set(relation, handled);
+        const positions = [...(reached.get(table as RowTable) ?? [])].filter((position) => !handled.has(position));
+        if (!positions.length) continue;
+        progress = true;
+        const next = await step({ table: table as RowTable, positions }, relation);
+        for (const position of [...positions, ...(next && isLoop(relation) ? next.positions : [])])
+          handled.add(position);
+        if (next) reached.set(next.table, new Set([...(reached.get(next.table) ?? []), ...next.positions]));
+      }
+    }
+  }
+}
+
+/** The keys of the parents that the read does not hold yet. */
+function unreadKeys({ rows }: Reading, owners: Reached, relation: Relation): unknown[][] {
+  const [near, far] = endsOf(relation);
+  const parents = rows.table(relation.target);
+  const [childKey, parentKey] = [owners.table.placed(near), parents.placed(far)];
+  const held = new Set(parents.rows.map((row) => keyOf(parentKey, row)));
+  return keysOf(
+    childKey,
+    rowsOf(owners).filter((row) => !held.has(keyOf(childKey, row))),
+  );
+}
+
+async function followUnread(reading: Reading, owners: Reached, relation: Relation): Promise<Reached> {
+  markFollowed(owners, relation.foreignKey);
+  return (await readRelation(reading, relation, unreadKeys(reading, owners, relation), {})).targets;
+}
+
+/** Follows a self reference to its end with one recursive statement. A hidden row ends the chain. */
+async function followChain(reading: Reading, owners: Reached, relation: Relation): Promise<Reached> {
+  const { rows, runner } = reading;
+  const { table } = owners;
+  const [near, far] = endsOf(relation);
+  const keys = isDown(relation) ? keysOf(table.placed(near), rowsOf(owners)) : unreadKeys(reading, owners, relation);
+  const compiler = new Compiler(rows.schema, rows.access);
+  const source = compiler.source(table.type);
+  const listOf = (fields: typeof near): string => fields.map((field) => source.term(field).sql).join(', ');
+  const first = compiler.sql.among(
+    source.alias,
+    far.map((field) => columnOf(source.table, field)),
+    keys,
+  );
+  const names = near.map((_, at) => `k${at}`).join(', ');
+  const limit = rows.limitFor(table.type);
+  const text =
+    `with recursive chain(${names}) as (select ${listOf(near)} from ${source.from} where ${joinConditions(first, source.visible)}` +
+    ` union select ${listOf(near)} from chain join ${source.from} on ${joinConditions(`(${listOf(far)}) = (${near.map((_, at) => `chain.k${at}`).join(', ')})`, source.visible)})` +
+    ` select ${columnList(source.alias, table.columns)} from ${source.from} where ${joinConditions(first, source.visible)}` +
+    ` union all select ${columnList(source.alias, table.columns)} from ${source.from} where ${joinConditions(`(${listOf(far)}) in (select * from chain) and (${first}) is not true`, source.visible)}`;
+  const order = orderClause(tiesOf(source, false).map((by) => ({ by, descending: false, nullsFirst: false })));
+  const statement = compiler.sql.finish(
+    `select * from (${text}) ${source.alias}${order}${Number.isFinite(limit) ? ` limit ${limit}` : ''}`,
+  );
+  const found = keys.length ? parseRows(await runner.run(statement), table.columns) : [];
+  const members = { table, positions: table.add(found) };
+  rows.checkSize(table.type, found.length);
+  const all = { table, positions: [...owners.positions, ...members.positions] };
+  if (isDown(relation)) linkChildren(relation.foreignKey, all, members);
+  else markFollowed(all, relation.foreignKey);
+  return members;
+}

@@ -1,0 +1,81 @@
+import { type EntityType, type Field, type KeyValue, keyOf, type Row } from '../../shared/model/entity-type.js';
+import type { Runner } from '../postgres/session/connection.js';
+import type { Access } from '../access/access.js';
+import { Compiler } from './compiler.js';
+import { joinConditions } from './source.js';
+import { columnList, modelRow, parseRows } from '../mapping/sql-builder.js';
+import { columnOf, keyColumns, type Tables } from '../mapping/tables.js';
+
+export interface RowRequest {
+  readonly type: EntityType;
+  /** The fields that `keys` are values of; the primary key by default. */
+  readonly by?: readonly Field[];
+  readonly keys: ReadonlyArray<readonly unknown[]>;
+  /** Every field but the deferred ones, by default. */
+  readonly wanted?: (field: Field) => boolean;
+  readonly lock?: 'update' | 'no key update';
+}
+
+export type RowsByKey = Map<KeyValue | undefined, Row>;
+
+/** Reads rows by key under the row rules of `access`, with their hidden fields. Locks are taken in key order. */
+export async function readRows(
+  runner: Runner,
+  tables: Tables,
+  access: Access,
+  request: RowRequest,
+): Promise<RowsByKey> {
+  const { type, by = type.key, keys, wanted = (field) => !field.deferred, lock } = request;
+  if (lock && type.fields.some((field) => field.custom && wanted(field))) {
+    // A statement that has waited for a lock sees the row as it is now, but other tables as they were before.
+    const steps = [
+      { ...request, wanted: () => false },
+      { ...request, lock: undefined },
+    ];
+    return (await Promise.all(steps.map((step) => readRows(runner, tables, access, step))))[1] as RowsByKey;
+  }
+  const compiler = new Compiler(tables, access);
+  const { table, alias, visible, from } = compiler.source(type);
+  const columns = table.columns.filter(({ field }) => by.includes(field) || wanted(field));
+  const among = compiler.sql.among(
+    alias,
+    by.map((field) => columnOf(table, field)),
+    keys,
+  );
+  const locking = lock ? ` order by ${columnList(alias, keyColumns(table))} for ${lock} of ${alias}` : '';
+  const found = await runner.run(
+    compiler.sql.finish(
+      `select ${columnList(alias, columns)} from ${from} where ${joinConditions(among, visible)}${locking}`,
+      columns,
+    ),
+  );
+  const rows: RowsByKey = new Map();
+  const aligned = columns.length === type.fields.length;
+  for (const parsed of parseRows(found, columns)) {
+    const row = aligned ? parsed : modelRow(parsed, columns);
+    rows.set(keyOf(by, row), row);
+  }
+  return rows;
+}
+
+/** Sends the reads together, table by table in one fixed order, so that two saves never lock crosswise. */
+export function readInOrder<Request extends RowRequest & { access: Access }>(
+  runner: Runner,
+  tables: Tables,
+  requests: Request[],
+): Promise<Array<[Request, RowsByKey]>> {
+  const ordered = requests.toSorted((a, b) => (tables.of(a.type).sql < tables.of(b.type).sql ? -1 : 1));
+  return Promise.all(
+    ordered.map(
+      async (request): Promise<[Request, RowsByKey]> => [
+        request,
+        await readRows(runner, tables, request.access, request),
+      ],
+    ),
+  );
+}
+
+/** `row` without what `access` may not read. */
+export function cutRow(type: EntityType, row: Row, access: Access): Row {
+  return type.fields.map((field) => (access.canRead(field) ? row[field.index] : undefined));
+}

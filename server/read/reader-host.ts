@@ -1,0 +1,31 @@
+import type { QueryHost } from '../../shared/query/query.js';
+import type { QueryReply } from '../../shared/query/tree.js';
+import type { Access } from '../access/access.js';
+import type { Workspace } from '../write/workspace.js';
+import { type Read, Reader } from './reader.js';
+
+/** Runs the shared query builder's trees straight on the database. `onRead` sees each read that will be tracked. */
+export function readerHost(
+  { data, session, tracker }: Workspace,
+  access: Access,
+  onRead?: (read: Read) => void,
+): QueryHost {
+  const reader = new Reader(data.tables, session, access);
+  const reply = (read: Read, tracked: boolean): QueryReply => {
+    if (tracked) onRead?.(read);
+    return { result: read.result, tables: read.rows.toWire() };
+  };
+  return {
+    strategy: 'hungry',
+    tracker: () => tracker,
+    query: async (tree) => reply(await reader.query(tree), !tree.untracked),
+    load: async (tree) => reply(await reader.load(tree), true),
+    async *stream(tree) {
+      for await (const read of reader.stream(tree)) yield reply(read, false);
+    },
+    toSQL(tree) {
+      const { text, values = [] } = reader.compile(tree).statement;
+      return { sql: text, values };
+    },
+  };
+}

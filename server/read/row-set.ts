@@ -1,0 +1,122 @@
+import { TierwireError } from '../../shared/errors.js';
+import {
+  type EntityType,
+  type Field,
+  type ForeignKey,
+  type KeyValue,
+  keyOf,
+  type Row,
+} from '../../shared/model/entity-type.js';
+import { packLinks, type Table as WireTable } from '../../shared/wire/tables.js';
+import type { Access } from '../access/access.js';
+import type { Column, Tables } from '../mapping/tables.js';
+
+/** The rows of one type that a read has gathered, each once. A row holds `columns`, in that order. */
+export class RowTable {
+  readonly rows: Row[] = [];
+  readonly links = new Map<ForeignKey, Array<number[] | null>>();
+  /** The rows whose parent over a foreign key was asked for. */
+  readonly followed: Array<[ForeignKey, positions: readonly number[]]> = [];
+  private readonly key: Field[];
+  /** Built when a second statement brings rows, since one statement repeats none. */
+  private index: Map<KeyValue | undefined, number> | undefined;
+
+  constructor(
+    readonly type: EntityType,
+    readonly columns: readonly Column[],
+  ) {
+    this.key = this.placed(type.key);
+  }
+
+  /** The place of the key in a row, if it is one number. */
+  get integerKey(): number | undefined {
+    const [only, ...others] = this.key;
+    return only && !others.length && only.index >= 0 && /^int[24]$/.test(only.type) ? only.index : undefined;
+  }
+
+  /** The same fields, indexed by their place in this table's rows. */
+  placed(fields: readonly Field[]): Field[] {
+    return fields.map((field) => ({ ...field, index: this.columns.findIndex((column) => column.field === field) }));
+  }
+
+  /** Gives the position of each row. */
+  add(rows: readonly Row[], mayRepeat = false): number[] {
+    if (!this.key.length || (!this.rows.length && !mayRepeat)) return rows.map((row) => this.rows.push(row) - 1);
+    this.index ??= new Map(this.rows.map((row, at) => [keyOf(this.key, row), at]));
+    const { index } = this;
+    return rows.map((row) => {
+      const key = keyOf(this.key, row);
+      let at = index.get(key);
+      if (at === undefined) index.set(key, (at = this.rows.push(row) - 1));
+      return at;
+    });
+  }
+
+  toWire(): WireTable {
+    const table: WireTable = {
+      type: this.type.name,
+      fields: this.columns.map(({ field }) => field.name),
+      rows: this.rows,
+    };
+    for (const [{ name }, lists] of this.links) {
+      table.links = { ...table.links, [name]: packLinks(this.rows.map((_, at) => lists[at] ?? null)) };
+    }
+    return table;
+  }
+}
+
+/** What one read has gathered, within the limits that hold for it. The first table is the one asked for. */
+export class RowSet {
+  readonly tables = new Map<EntityType, RowTable>();
+
+  constructor(
+    readonly schema: Tables,
+    readonly access: Access,
+    private readonly mostEntities: number,
+  ) {}
+
+  /** `wanted` picks the columns, the first time that the type is asked for. */
+  table(type: EntityType, wanted = (field: Field): boolean => !field.deferred): RowTable {
+    let table = this.tables.get(type);
+    if (!table) {
+      const columns = this.schema.of(type).columns.filter(({ field }) => wanted(field) && this.access.canRead(field));
+      this.tables.set(type, (table = new RowTable(type, columns)));
+    }
+    return table;
+  }
+
+  /** One row more than may be read, so that reaching it shows that the limit is passed. */
+  limitFor(type: EntityType): number {
+    return Math.min(this.mostEntities, this.access.maxRows(type) ?? Number.POSITIVE_INFINITY) + 1;
+  }
+
+  /** `read` is how many rows of `type` the last statement gave. */
+  checkSize(type: EntityType, read: number): void {
+    checkRowCap(this.access, type, Math.max(read, this.tables.get(type)?.rows.length ?? 0));
+    let total = 0;
+    for (const { rows } of this.tables.values()) total += rows.length;
+    checkEntityCount(Math.max(total, read), this.mostEntities);
+  }
+
+  toWire(): WireTable[] {
+    return [...this.tables.values()].map((table) => table.toWire());
+  }
+}
+
+export function checkRowCap(access: Access, type: EntityType, count: number): void {
+  const cap = access.maxRows(type);
+  if (cap === undefined || count <= cap) return;
+  throw new TierwireError(
+    'LIMIT_EXCEEDED',
+    `More than ${cap} rows of ${type.name} match (maxRows). Narrow or page the query.`,
+    { entity: type.name },
+  );
+}
+
+export function checkEntityCount(count: number, most: number): void {
+  if (count > most)
+    throw new TierwireError(
+      'LIMIT_EXCEEDED',
+      `The message would hold more than ${most} entities (limits.entities). Narrow, page or stream it.`,
+    );
+}

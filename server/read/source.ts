@@ -1,0 +1,148 @@
+import { badRequest } from '../../shared/errors.js';
+import {
+  type EntityType,
+  type Field,
+  type ForeignKey,
+  isToMany,
+  type Relation,
+} from '../../shared/model/entity-type.js';
+import { fieldOf, relationOf } from '../../shared/model/model.js';
+import type { Expression } from '../../shared/query/tree.js';
+import type { Access } from '../access/access.js';
+import type { CustomStorage } from '../mapping/custom-storage.js';
+import { columnList, comparable, type SqlBuilder } from '../mapping/sql-builder.js';
+import { columnOf, type Table, type Tables } from '../mapping/tables.js';
+import { acceptValues, type Term, term } from './term.js';
+
+/** What compiling one statement needs. */
+export interface Compilation {
+  readonly sql: SqlBuilder;
+  readonly tables: Tables;
+  readonly access: Access;
+  /** Compiles a row rule over the rows of `alias`. */
+  rule(table: Table, alias: string, rule: Expression): string;
+}
+
+export const joinConditions = (...conditions: Array<string | undefined>): string =>
+  conditions.filter((condition) => condition).join(' and ') || 'true';
+
+/** The rows of one entity in a statement, cut to those that the caller may see, and the parents joined to them. */
+export class Source {
+  readonly table: Table;
+  /** The condition that a row is visible, unless all are. */
+  readonly visible: string | undefined;
+  private readonly joined = new Map<Relation, Source>();
+
+  constructor(
+    private readonly compilation: Compilation,
+    type: EntityType,
+    readonly alias = compilation.sql.alias(),
+    /** Shared by all sources of one FROM clause. */
+    readonly joins: string[] = [],
+    private readonly optional = false,
+  ) {
+    this.table = compilation.tables.of(type);
+    const rule = compilation.access.rows(type);
+    this.visible = rule && compilation.rule(this.table, alias, rule);
+  }
+
+  /** Complete only once every expression over this source is compiled. */
+  get from(): string {
+    return [`${this.table.sql} ${this.alias}`, ...this.joins].join(' ');
+  }
+
+  /** `guarded` is for an operand that could make a function fail: an error from a hidden row would tell of it. */
+  field(path: string, guarded = false): Term {
+    const [name = '', ...rest] = path.split('.');
+    const custom = rest.length ? this.table.type.fieldsByName.get(name)?.custom : undefined;
+    if (rest.length && !custom) return this.join(this.relation(this, name)).field(rest.join('.'), guarded);
+    const field = fieldOf(this.table.type, name);
+    this.compilation.access.requireRead(field);
+    const found = custom ? this.customTerm(field, rest.join('.')) : this.term(field);
+    return guarded && this.visible ? { ...found, sql: `(case when ${this.visible} then ${found.sql} end)` } : found;
+  }
+
+  private customTerm(field: Field, name: string): Term {
+    const [[wire], typed] = acceptValues([name], undefined);
+    const sql = (columnOf(this.table, field).custom as CustomStorage).one(
+      this.alias,
+      this.compilation.sql.value(wire, typed),
+    );
+    return { ...term(sql, 'jsonb', `${field.owner.name}.${field.name}.${name}`), custom: true };
+  }
+
+  /** The row's readable values as one short text. */
+  digest(): string {
+    const columns = this.table.columns.filter(({ field }) => this.compilation.access.canRead(field));
+    return `md5(row(${columnList(this.alias, columns)})::text)`;
+  }
+
+  term(field: Field): Term {
+    const column = columnOf(this.table, field);
+    const { cast, delimiter, nullable } = column;
+    return {
+      sql: comparable(this.alias, column),
+      type: field.type,
+      cast,
+      delimiter,
+      nullable: nullable || this.optional,
+      label: `${field.owner.name}.${field.name}`,
+    };
+  }
+
+  /** A source of its own for a subquery over the relation at `path`, with the condition that ties it to this row. */
+  related(path: string): { source: Source; condition: string } {
+    const [owner, name] = this.walk(path);
+    const relation = this.relation(owner, name);
+    const source = new Source(this.compilation, relation.target);
+    const { foreignKey, onward } = relation;
+    if (!onward) return { source, condition: joinConditions(owner.tie(relation, source), source.visible) };
+    const link = new Source(this.compilation, onward.child);
+    const linked = joinConditions(matches(foreignKey, link, owner), matches(onward, link, source), link.visible);
+    return { source, condition: joinConditions(`exists (select from ${link.from} where ${linked})`, source.visible) };
+  }
+
+  private tie({ kind, foreignKey }: Relation, target: Source): string {
+    return kind === 'belongsTo' ? matches(foreignKey, this, target) : matches(foreignKey, target, this);
+  }
+
+  private relation(owner: Source, name: string): Relation {
+    const relation = relationOf(owner.table.type, name);
+    this.compilation.access.requireRead(relation);
+    return relation;
+  }
+
+  /** Joins the to-one relations on a dotted path, and gives the last source with the last name. */
+  private walk(path: string): [Source, string] {
+    const names = path.split('.');
+    const last = names.pop() as string;
+    return [this.joinAll(names), last];
+  }
+
+  private joinAll([first, ...rest]: string[]): Source {
+    return first === undefined ? this : this.join(this.relation(this, first)).joinAll(rest);
+  }
+
+  private join(relation: Relation): Source {
+    let target = this.joined.get(relation);
+    if (target) return target;
+    const { owner, name } = relation;
+    if (isToMany(relation))
+      throw badRequest(`${owner.name}.${name} is a collection: use some, every, none or an aggregate.`, {
+        entity: owner.name,
+        field: name,
+      });
+    target = new Source(this.compilation, relation.target, undefined, this.joins, true);
+    this.joins.push(
+      `left join ${target.table.sql} ${target.alias} on ${joinConditions(this.tie(relation, target), target.visible)}`,
+    );
+    this.joined.set(relation, target);
+    return target;
+  }
+}
+
+export function matches({ fields, references }: ForeignKey, child: Source, parent: Source): string {
+  return fields
+    .map((field, at) => `${child.term(field).sql} = ${parent.term(references[at] as Field).sql}`)
+    .join(' and ');
+}

@@ -1,0 +1,100 @@
+import { badRequest } from '../../shared/errors.js';
+import { codecOf, Invalid } from '../../shared/model/codec.js';
+import type { Expression } from '../../shared/query/tree.js';
+import type { SqlBuilder } from '../mapping/sql-builder.js';
+
+/** A compiled expression. */
+export interface Term {
+  readonly sql: string;
+  /** The type of its values in the value table. A whole number that is no bigint counts as `int4`. */
+  readonly type: string;
+  /** Its type in SQL. */
+  readonly cast: string;
+  readonly delimiter: string;
+  readonly nullable: boolean;
+  /** For error messages. */
+  readonly label: string;
+  /** A custom field's value, whose type is known only from its use. */
+  readonly custom?: boolean;
+}
+
+export type Kind = 'number' | 'text' | 'time' | 'bool' | 'array' | 'other';
+
+export function kindOf({ type }: Pick<Term, 'type'>): Kind {
+  if (type.endsWith('[]')) return 'array';
+  if (/^(int[248]|float[48]|numeric)$/.test(type)) return 'number';
+  if (/^(date|time|timestamp|timestamptz)$/.test(type)) return 'time';
+  if (type === 'bool') return 'bool';
+  return /^(bytea|jsonb?)$/.test(type) ? 'other' : 'text';
+}
+
+export const isFloat = ({ type }: Term): boolean => type.startsWith('float');
+
+export function term(sql: string, type: string, label = 'an expression', nullable = true): Term {
+  return { sql, type, cast: type === 'int4' ? 'int8' : type, delimiter: ',', nullable, label };
+}
+
+export function expectKind(operator: string, operand: Term, ...kinds: Kind[]): Term {
+  if (kinds.includes(kindOf(operand))) return operand;
+  throw badRequest(`${operator} cannot be used on ${operand.label}, which is of type ${operand.type}.`);
+}
+
+const LITERAL_TYPES = new Set(['int8', 'numeric', 'float8', 'date', 'time', 'timestamp', 'timestamptz', 'uuid']);
+
+function ownType(wire: unknown, declared: unknown): string {
+  if (typeof declared === 'string' && LITERAL_TYPES.has(declared)) return declared;
+  if (declared !== undefined) throw badRequest('A value in the query declares an unknown type.');
+  if (typeof wire === 'bigint') return 'int8';
+  if (typeof wire === 'number') return Number.isSafeInteger(wire) ? 'int4' : 'float8';
+  return typeof wire === 'boolean' ? 'bool' : 'text';
+}
+
+/** A `real` is read as the shortest decimal that identifies it, so only such numbers can equal one. */
+function isReal(wire: number): boolean {
+  const real = Math.fround(wire);
+  for (let digits = 1; digits <= 9; digits++) {
+    const decimal = Number(real.toPrecision(digits));
+    if (Math.fround(decimal) === real) return decimal === wire;
+  }
+  return true;
+}
+
+/** The type that a value takes when it meets `other`. */
+function typeBeside(wire: unknown, own: string, other: Term | undefined): Term {
+  const alone = term('', own, 'a value');
+  if (!other) return alone;
+  if (wire === null) return other;
+  if (own === 'timestamptz' && kindOf(other) === 'time' && other.type !== 'time') return alone;
+  if (kindOf(other) !== 'number') return other;
+  if (other.type === 'float4' && typeof wire === 'number' && !isReal(wire)) return term('', 'float8', other.label);
+  // A `real` holding 32.38 equals 32.38 only when that is a `real` too.
+  if (isFloat(other) || other.type === 'numeric')
+    return typeof wire === 'string' && isFloat(other) ? term('', 'numeric', other.label) : other;
+  if (typeof wire !== 'string') return kindOf(alone) === 'number' ? alone : other;
+  return term('', own === 'int8' || (other.type === 'int8' && /^-?\d+$/.test(wire)) ? 'int8' : 'numeric', other.label);
+}
+
+/** Checks values that are used beside `other`, and gives them with the one type that holds them all. */
+export function acceptValues(
+  wires: readonly unknown[],
+  other: Term | undefined,
+  declared?: unknown,
+): [unknown[], Term] {
+  const types = wires.map((wire) => typeBeside(wire, ownType(wire, declared), other));
+  const widest = ['numeric', 'float8', 'int8', 'int4'].flatMap(
+    (type) => types.find((found) => found !== other && found.type === type) ?? [],
+  );
+  const typed = widest[0] ?? types[0] ?? other ?? term('', 'text');
+  const codec = codecOf({ type: typed.cast === 'int8' ? 'int8' : typed.type });
+  const accepted = wires.map((wire) => {
+    const value = codec.accept(wire);
+    if (value instanceof Invalid) throw badRequest(`The value for ${other?.label ?? 'the query'} ${value.message}.`);
+    return value;
+  });
+  return [accepted, typed];
+}
+
+export function literalTerm(sql: SqlBuilder, [, wire, declared]: Expression, other?: Term): Term {
+  const [[value], typed] = acceptValues([wire], other, declared);
+  return { ...typed, sql: sql.value(value, typed), nullable: value === null, label: 'a value' };
+}

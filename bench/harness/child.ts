@@ -7,8 +7,8 @@ type Answer = { result: unknown } | { failure: string };
 
 const ANSWER_TIMEOUT_MS = 300_000;
 
-/** The child's side: obeys the parent's commands, and ends with the parent. */
-export function obey(commands: Commands): void {
+/** The child's side: runs the parent's commands, and ends with the parent. */
+export function handleCommands(commands: Commands): void {
   const answer = async (name: string, args: never[]): Promise<Answer> => {
     try {
       return { result: await commands[name]?.(...args) };

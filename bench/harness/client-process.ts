@@ -1,15 +1,18 @@
 import { subscribe } from 'node:diagnostics_channel';
 import type { Socket } from 'node:net';
-import type { Account, Contender, Open } from '../contenders/contract.js';
-import type { Workload } from './catalogue.js';
-import { Checks, expectSums } from './checks.js';
-import { obey } from './child.js';
-import { type Operation, prepare } from './operations.js';
+import type { Calls, Open } from '../contenders/plain-contract.js';
+import type { SignIn } from '../contenders/real-contract.js';
+import type { Model, WorkloadId } from './catalogue.js';
+import { handleCommands } from './child.js';
+import type { Connection, Operation, Prepare } from './operation.js';
+import { expectSums } from './plain/checks.js';
+import { plainOperations } from './plain/operations.js';
 import { probes } from './probes.js';
+import { realOperations } from './real/operations.js';
 import type { Exchange } from './wrk.js';
 
-let contender: Contender;
-let checks: Checks;
+let calls: Calls | undefined;
+let prepare: Prepare;
 let operation: Operation;
 
 const sockets: Socket[] = [];
@@ -18,27 +21,42 @@ const bytesReceived = (): number => sockets.reduce((sum, socket) => sum + socket
 
 const commands = {
   ...probes,
-  async open(name: string, url: string, databaseUrl: string, account: Account): Promise<void> {
-    const module = new URL(`../contenders/${name}/client.js`, import.meta.url);
-    contender = await ((await import(module.href)) as { open: Open }).open(url, account);
-    checks = new Checks(databaseUrl);
+  async open(name: string, model: Model, connection: Connection): Promise<void> {
+    const module: unknown = await import(new URL(`../contenders/${name}/${model}/client.js`, import.meta.url).href);
+    if (model === 'real') {
+      prepare = await realOperations((module as { signIn: SignIn }).signIn, connection);
+      return;
+    }
+    const contender = await (module as { open: Open }).open(connection.url, connection.account);
+    calls = contender.calls;
+    prepare = plainOperations(contender, connection.databaseUrl);
   },
-  async prepare(workload: Workload, scale: number): Promise<void> {
-    operation = await prepare(contender, checks, workload, scale);
+  async prepare(workload: WorkloadId, scale: number): Promise<void> {
+    operation = await prepare(workload, scale);
   },
-  /** Runs the operation once and checks it. Gives the bytes that it received, HTTP headers included. */
+  /** Does the groundwork of one operation, and tells whether there is any. */
+  async setUp(): Promise<boolean> {
+    await operation.setUp?.();
+    return !!operation.setUp;
+  },
+  /** Fails on a wrong answer. Gives the bytes that one operation receives, HTTP headers included. */
   async check(): Promise<number> {
+    await operation.setUp?.();
     const before = bytesReceived();
-    const check = await operation.run();
+    await operation.run();
     const bytes = bytesReceived() - before;
-    await check();
+    await operation.setUp?.();
+    await operation.check();
     return bytes;
   },
   async warmUp(times: number, mostMilliseconds: number): Promise<void> {
     const end = performance.now() + mostMilliseconds;
-    for (let done = 0; done < times && performance.now() < end; done++) await operation.run();
+    for (let done = 0; done < times && performance.now() < end; done++) {
+      await operation.setUp?.();
+      await operation.run();
+    }
   },
-  /** Repeats the operation until both minimums are met, and gives each duration. */
+  /** Repeats the operation until both minimums are met, and gives each duration. It does no groundwork. */
   async time(milliseconds: number, times: number): Promise<number[]> {
     const durations: number[] = [];
     const end = performance.now() + milliseconds;
@@ -62,7 +80,7 @@ const commands = {
       return response;
     };
     try {
-      expectSums([[19, 23]], [(await contender.calls?.add(19, 23)) ?? Number.NaN]);
+      expectSums([[19, 23]], [(await calls?.add(19, 23)) ?? Number.NaN]);
     } finally {
       globalThis.fetch = realFetch;
     }
@@ -72,4 +90,4 @@ const commands = {
 };
 
 export type ClientCommands = typeof commands;
-obey(commands);
+handleCommands(commands);

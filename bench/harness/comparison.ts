@@ -1,6 +1,7 @@
-import { isThroughput, targets, type Workload } from './catalogue.js';
+import { targets, type Workload } from './catalogue.js';
+import { type Result, ratiosOf } from './measure.js';
+import { median } from './median.js';
 import { kilobytes, milliseconds, printTable, verdict } from './output.js';
-import { median, type Result, ratiosOf } from './race.js';
 
 /** One workload's results, the floor's first. */
 export interface Comparison {
@@ -11,16 +12,18 @@ export interface Comparison {
 
 function verdictsOf({ id, workload, results }: Comparison, ours: Result): string[] {
   const [floor, ...peers] = results.filter((result) => result !== ours) as [Result, ...Result[]];
-  const higherWins = isThroughput(workload);
+  const higherWins = !!workload.requestsPerOperation;
   const verdicts: string[] = [];
-  // The ratios are targets only for the plain workloads.
-  if (id === workload) {
-    const [ratio, target] = [median(ratiosOf(ours, floor)), targets.ratio[workload]];
+  const { target } = workload;
+  // A workload's target does not hold for it with added latency.
+  if (id === workload.id && target) {
+    const ratio = median(ratiosOf(ours, floor));
     verdicts.push(
       higherWins ? verdict(`at least ${target}`, ratio >= target) : verdict(`at most ${target}`, ratio <= target),
     );
   }
-  if (id === 'load') verdicts.push(verdict(`at most ${targets.loadBytes / 1000} kB`, ours.bytes <= targets.loadBytes));
+  if (id === 'plain-load')
+    verdicts.push(verdict(`at most ${targets.loadBytes / 1000} kB`, ours.bytes <= targets.loadBytes));
   if (peers.length) {
     const leads = peers.map((peer) => median(higherWins ? ratiosOf(ours, peer) : ratiosOf(peer, ours)));
     const least = Math.min(...leads);
@@ -31,28 +34,28 @@ function verdictsOf({ id, workload, results }: Comparison, ours: Result): string
   return verdicts;
 }
 
-export function printComparisons(comparisons: readonly Comparison[]): void {
+export function printComparisons(title: string, comparisons: readonly Comparison[]): void {
   const rows = comparisons.flatMap((comparison) => {
     const { id, workload, results } = comparison;
     return results.map((result, at) => {
       const [figure, ratios] = [median(result.rounds), ratiosOf(result, results[0] as Result)];
       return [
         at ? '' : id,
-        result.entrant.name,
-        isThroughput(workload) ? `${Math.round(figure).toLocaleString('en')}/s` : milliseconds(figure),
+        result.contender.name,
+        workload.requestsPerOperation ? `${Math.round(figure).toLocaleString('en')}/s` : milliseconds(figure),
         median(ratios).toFixed(2),
         at ? `${Math.min(...ratios).toFixed(2)} to ${Math.max(...ratios).toFixed(2)}` : '',
-        workload === 'load' ? kilobytes(result.bytes) : '',
-        result.entrant.name === 'tierwire' ? verdictsOf(comparison, result).join('; ') : '',
+        workload.requestsPerOperation ? '' : kilobytes(result.bytes),
+        result.contender.name === 'tierwire' ? verdictsOf(comparison, result).join('; ') : '',
       ];
     });
   });
-  printTable(['Workload', 'Contender', 'Median', 'To floor', 'Range', 'Received', 'Target'], rows);
+  printTable([title, 'Contender', 'Median', 'To floor', 'Range', 'Received', 'Target'], rows);
 }
 
 export function ratiosToFloor(comparisons: readonly Comparison[]): Record<string, Record<string, number>> {
   const entryOf = (result: Result, floor: Result): [string, number] => [
-    result.entrant.name,
+    result.contender.name,
     Number(median(ratiosOf(result, floor)).toFixed(3)),
   ];
   return Object.fromEntries(

@@ -2,56 +2,66 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { availableParallelism, constants, cpus } from 'node:os';
 import { dirname } from 'node:path';
 import { measureBundles } from './bundle.js';
-import { callContenders, dataContenders, isThroughput, timedWorkloads, type Workload } from './catalogue.js';
+import { dataContenders, variants, type Workload, type WorkloadId, workloadIds, workloadOf } from './catalogue.js';
 import { cleanUp } from './clean-up.js';
 import { type Comparison, printComparisons, ratiosToFloor } from './comparison.js';
-import { createDatabase, type Database } from './database.js';
-import { type Entrant, startEntrant, stopEntrants } from './entrant.js';
+import { type DatabaseServer, openDatabaseServer } from './database.js';
 import { measureGrowth } from './growth.js';
+import { measure } from './measure.js';
 import { readOptions } from './options.js';
 import { progress } from './output.js';
-import { race } from './race.js';
+import { type RunningContender, startContender, stopContenders } from './running-contender.js';
 import { requireWrk } from './wrk.js';
 
 const options = readOptions();
 const wanted = (id: string): boolean => options.only.includes(id);
-const chosen = (able: string[], names = options.contenders ?? able): string[] =>
+const wantedOf = (ids: readonly WorkloadId[], prefix = ''): Workload[] =>
+  ids.filter((id) => wanted(prefix + id)).map(workloadOf);
+const chosen = (able: readonly string[], names = options.contenders ?? able): string[] =>
   able.filter((name) => name === 'floor' || names.includes(name));
 
-/** A contender keeps its processes from one workload to the next, as an application would. */
-async function compare(workloads: readonly Workload[], database: Database, distant: boolean): Promise<Comparison[]> {
-  const started = new Map<string, Entrant>();
+/** A contender keeps its processes from one workload of a model to the next, as an application would. */
+async function compare(
+  workloads: readonly Workload[],
+  server: DatabaseServer,
+  distant: boolean,
+): Promise<Comparison[]> {
+  const started = new Map<string, RunningContender>();
   const comparisons: Comparison[] = [];
   for (const workload of workloads) {
-    const id = distant ? `latency-${workload}` : workload;
-    const entrants: Entrant[] = [];
-    for (const name of chosen(isThroughput(workload) ? callContenders : dataContenders)) {
+    const id = distant ? `latency-${workload.id}` : workload.id;
+    const database = await server.databaseOf(workload.model);
+    const contenders: RunningContender[] = [];
+    for (const name of chosen(workload.contenders)) {
       progress(`${id}: starting`);
-      const entrant = started.get(name) ?? (await startEntrant(name, database.url, { distant }));
-      started.set(name, entrant);
-      entrants.push(entrant);
+      const contender = started.get(name) ?? (await startContender(name, database, { distant }));
+      started.set(name, contender);
+      contenders.push(contender);
     }
-    comparisons.push({ id, workload, results: await race(id, workload, entrants, database, options) });
+    comparisons.push({ id, workload, results: await measure(id, workload, contenders, database, options) });
   }
-  await stopEntrants([...started.values()]);
+  await stopContenders([...started.values()]);
   return comparisons;
 }
 
 async function measureTimes(): Promise<Comparison[]> {
   if (wanted('call')) requireWrk();
   progress('Preparing the database');
-  const database = await createDatabase(options.database);
-  const comparisons = await compare(timedWorkloads.filter(wanted), database, false);
-  if (wanted('latency')) comparisons.push(...(await compare(['load', 'small'], database, true)));
-  printComparisons(comparisons);
-  if (wanted('growth')) {
-    const names = chosen(dataContenders, options.contenders ?? ['tierwire']);
-    comparisons.push(...(await measureGrowth(names, database, options)));
+  const server = await openDatabaseServer(options.database);
+  const comparisons: Comparison[] = [];
+  for (const model of ['real', 'plain'] as const) {
+    const ofModel = (workload: Workload): boolean => workload.model === model;
+    const table = [
+      ...(await compare(wantedOf(workloadIds).filter(ofModel), server, false)),
+      ...(await compare(wantedOf(variants.latency, 'latency-').filter(ofModel), server, true)),
+    ];
+    printComparisons(model === 'real' ? 'Real model' : 'Calls and plain model', table);
+    comparisons.push(...table);
   }
+  const names = chosen(dataContenders, options.contenders ?? ['tierwire']);
+  comparisons.push(...(await measureGrowth(wantedOf(variants.growth, 'growth-'), names, server, options)));
   const machine = `${availableParallelism()} cores of ${cpus()[0]?.model ?? process.arch}`;
-  console.log(
-    `\n${machine}, Node ${process.versions.node}, PostgreSQL ${database.version}, rounds: ${options.rounds}.`,
-  );
+  console.log(`\n${machine}, Node ${process.versions.node}, PostgreSQL ${server.version}, rounds: ${options.rounds}.`);
   if (options.profile) console.log(`Profiles are in ${options.profile}. Profiling slowed Tierwire, and no one else.`);
   return comparisons;
 }

@@ -1,4 +1,4 @@
-// Commands that both the server's and the client's process obey.
+// Commands that both the server's and the client's process take.
 import type { Profiler } from 'node:inspector';
 import { Session } from 'node:inspector/promises';
 import { GCProfiler, getHeapStatistics } from 'node:v8';

@@ -1,14 +1,15 @@
 import type { Account, Serve } from '../contenders/contract.js';
-import { obey } from './child.js';
+import type { Model } from './catalogue.js';
+import { handleCommands } from './child.js';
 import { probes } from './probes.js';
 
 const commands = {
   ...probes,
-  async serve(contender: string, databaseUrl: string, account: Account): Promise<string> {
-    const module = new URL(`../contenders/${contender}/server.js`, import.meta.url);
+  async serve(contender: string, model: Model, databaseUrl: string, account: Account): Promise<string> {
+    const module = new URL(`../contenders/${contender}/${model}/server.js`, import.meta.url);
     return ((await import(module.href)) as { serve: Serve }).serve(databaseUrl, account);
   },
 };
 
 export type ServerCommands = typeof commands;
-obey(commands);
+handleCommands(commands);

@@ -16,7 +16,7 @@ export function requireWrk(): void {
   if (!spawnSync('wrk', ['--version']).error) return;
   throw new Error(
     'The "call" workload needs wrk. Get it with "apt install wrk" or "brew install wrk" (in WSL on Windows), ' +
-      'or leave it out: npm run bench -- --only batch,load,insert,update,small',
+      'or leave it out: npm run bench -- --only real',
   );
 }
 

@@ -1,0 +1,1 @@
+export { open } from '../../trpc/plain/data-client.js';

@@ -62,9 +62,8 @@ export async function loadModel(url: string, settings: Settings, { entities }: A
       ...fields.flatMap(({ custom }) => (typeof custom?.values === 'object' && custom.values.schema) || []),
     ];
     const schemas = [...new Set([...model.types.values()].flatMap(schemasOf))];
-    const columnsOnly = declared.map((spec) => ({ ...spec, fields: spec.fields.filter((field) => !field.custom) }));
     const catalog = schemas.length ? await readCatalog(client, { schemas }) : [];
-    return { model, catalog, differences: compareModel(columnsOnly, catalog), warnings };
+    return { model, catalog, differences: compareModel(declared, catalog), warnings };
   } finally {
     await client.end();
   }

@@ -6,21 +6,14 @@ import type { CustomSpec } from '../../shared/model/spec.js';
 import type { CatalogColumn, CatalogTable } from '../postgres/catalog/catalog.js';
 import { quote } from '../postgres/driver/value-text.js';
 import { StartupError } from '../startup-error.js';
-
-/** Stands in the catalog for the custom fields, which are read like one column. */
-export const customColumn = (name: string): CatalogColumn => ({
-  name,
-  type: 'json',
-  cast: 'pg_catalog.json',
-  delimiter: ',',
-  nullable: true,
-  computed: false,
-});
+import type { ColumnExpression } from './tables.js';
 
 const placeOf = (schema: string, table: string): string => `${quote(schema)}.${quote(table)}`;
 
 /** In its SQL, `cd` is a definition and `cv` a value. */
-export class CustomStorage {
+export class CustomStorage implements ColumnExpression {
+  readonly column: CatalogColumn;
+  readonly reads: ColumnExpression['reads'];
   readonly definitionType: EntityType;
   readonly definitionKey: Field;
   /** The owner's field on the entity, and on a definition. */
@@ -47,6 +40,16 @@ export class CustomStorage {
     this.definitionKey = (!more.length && key) || lacks(`a key of one field on ${this.definitionType.name}`);
     this.owner =
       owner && definitionOwner ? [fieldOf(type, owner), fieldOf(this.definitionType, definitionOwner)] : undefined;
+    this.column = {
+      name: field.column,
+      type: 'json',
+      cast: 'pg_catalog.json',
+      delimiter: ',',
+      nullable: true,
+      computed: false,
+    };
+    // Custom fields come and go with their definitions. A change of a value counts as one of its entity.
+    this.reads = [{ type: this.definitionType, near: this.owner?.slice(0, 1) ?? [], far: this.owner?.slice(1) ?? [] }];
     this.name = `cd.${quote(fieldOf(this.definitionType, 'name').column)}`;
     fieldOf(this.definitionType, 'type');
 
@@ -70,13 +73,12 @@ export class CustomStorage {
   }
 
   /** Every name that is defined for the row of `alias`, with its value or null, as one JSON object. */
-  all(alias: string): string {
+  sql(alias: string): string {
     const object = `json_object_agg(${this.name}, cv.${this.columns.value} order by cd.${quote(this.definitionKey.column)})`;
     return `(select coalesce(${object}, '{}') ${this.from(alias)})`;
   }
 
-  /** The jsonb value of one name, which `name` gives as SQL. */
-  one(alias: string, name: string): string {
+  member(alias: string, name: string): string {
     return `(select cv.${this.columns.value} ${this.from(alias)} and ${this.name}::text = ${name} limit 1)`;
   }
 

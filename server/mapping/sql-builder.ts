@@ -10,6 +10,9 @@ export const LONGEST_PREPARED_LIST = 32;
 
 type Typed = Pick<Column, 'type' | 'cast' | 'delimiter'>;
 
+/** SQL, alone or with the type of its value. */
+export type Fragment = string | { readonly sql: string; readonly type: string };
+
 /** `unnest` flattens arrays and spreads a composite value over several columns, so whatever could be either goes as text. */
 const travelsAsText = ({ type, cast }: Typed): boolean =>
   cast.endsWith('[]') || !(scalars.has(type) || /^(text|varchar|char|bpchar|enum)$/.test(type));
@@ -32,6 +35,15 @@ export class SqlBuilder {
 
   alias(): string {
     return `t${this.aliases++}`;
+  }
+
+  /** Has `write` make the parameters of `input`, which is a part of a query that holds values. */
+  bind<Input extends object, Context, Written extends Fragment>(
+    write: (sql: SqlBuilder, input: Input, context: Context) => Written,
+    input: Input,
+    context: Context,
+  ): Written {
+    return write(this, input, context);
   }
 
   value(wire: unknown, { type, cast, delimiter }: Typed): string {
@@ -90,7 +102,7 @@ export function comparable(alias: string, column: Column): string {
   return type === 'enum' || type.endsWith('[]') ? `${valueOf(alias, column)}::${cast}` : valueOf(alias, column);
 }
 
-const valueOf = (alias: string, { sql, custom }: Column): string => (custom ? custom.all(alias) : `${alias}.${sql}`);
+const valueOf = (alias: string, { sql, expression }: Column): string => expression?.sql(alias) ?? `${alias}.${sql}`;
 
 export const columnList = (alias: string, columns: readonly Column[]): string =>
   columns.map((column) => valueOf(alias, column)).join(', ') || 'null';

@@ -1,16 +1,30 @@
 // Joins the model with what the database's catalog says about its tables.
 import type { EntityType, Field, ForeignKey } from '../../shared/model/entity-type.js';
 import type { Model } from '../../shared/model/model.js';
+import type { FieldSpec } from '../../shared/model/spec.js';
 import type { CatalogColumn, CatalogTable, CatalogUnique, ReferentialAction } from '../postgres/catalog/catalog.js';
 import { type Parser, parserOf, quote } from '../postgres/driver/value-text.js';
-import { CustomStorage, customColumn } from './custom-storage.js';
+import { CustomStorage } from './custom-storage.js';
+
+/** How the value of a column that its table does not store is worked out. It may read other tables. */
+export interface ColumnExpression {
+  /** What the catalog would say of such a column. */
+  readonly column: CatalogColumn;
+  /** The other entities whose rows it reads: those whose fields `far` equal the row's fields `near`. */
+  readonly reads: ReadonlyArray<{ type: EntityType; near: readonly Field[]; far: readonly Field[] }>;
+  /** Its value for the row of `alias`. */
+  sql(alias: string): string;
+  /** For a JSON object: the jsonb value of one member, whose name is given as SQL. */
+  member(alias: string, name: string): string;
+}
 
 export interface Column extends CatalogColumn {
   readonly field: Field;
-  /** The quoted name. */
+  /** The quoted name. Empty when it has an `expression`. */
   readonly sql: string;
   readonly parse: Parser | undefined;
-  /** For the field that stands for the entity's custom fields, and has no column. */
+  readonly expression?: ColumnExpression;
+  /** Where to write, if it is the entity's custom fields. */
   readonly custom?: CustomStorage;
 }
 
@@ -52,6 +66,9 @@ function fieldsOfColumns({ fields }: EntityType, columns: readonly string[]): Fi
   const found = columns.flatMap((column) => fields.find((field) => field.column === column) ?? []);
   return found.length === columns.length ? found : undefined;
 }
+
+/** Whether the field's table has a column for it. Any other field's `Column` has an `expression`. */
+export const isStored = (field: FieldSpec): boolean => !field.custom;
 
 export const columnOf = (table: Table, field: Field): Column => table.columns[field.index] as Column;
 
@@ -137,8 +154,10 @@ function bindTable(
   storageOf: (field: Field) => CustomStorage,
 ): Table {
   const columns = type.fields.map((field): Column => {
-    if (field.custom)
-      return { ...customColumn(field.column), field, sql: '', parse: undefined, custom: storageOf(field) };
+    if (field.custom) {
+      const custom = storageOf(field);
+      return { ...custom.column, field, sql: '', parse: undefined, expression: custom, custom };
+    }
     const column = catalog.columns.find(({ name }) => name === field.column) as CatalogColumn;
     return { ...column, field, sql: quote(field.column), parse: parserOf(field.type, column.delimiter) };
   });

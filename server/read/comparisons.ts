@@ -1,18 +1,10 @@
+// The SQL of tests on values.
 import { badRequest } from '../../shared/errors.js';
+import type { BinaryNode, InNode, ValueNode } from '../../shared/query/tree.js';
 import type { SqlBuilder } from '../mapping/sql-builder.js';
-import { asText, widened } from './functions.js';
-import { acceptValues, expectKind, kindOf, type Term, term } from './term.js';
-
-export const COMPARISONS: ReadonlyMap<string, string> = new Map([
-  ['eq', '='],
-  ['ne', '<>'],
-  ['gt', '>'],
-  ['gte', '>='],
-  ['lt', '<'],
-  ['lte', '<='],
-]);
-
-export const TEXT_TESTS: ReadonlySet<string> = new Set(['contains', 'startsWith', 'endsWith']);
+import type { Scope } from './compiler.js';
+import { asOperand, kindOfWire, narrowed } from './operands.js';
+import { acceptValues, asText, expectKind, kindOf, type Term, term, widened } from './term.js';
 
 /** `json` has no operators, a `real` meets other numbers as a client sees it, and a local time meets an instant as UTC. */
 export function forComparing(operand: Term, other?: Term): string {
@@ -24,18 +16,34 @@ export function forComparing(operand: Term, other?: Term): string {
   return sql;
 }
 
-/** Null equals null and nothing else, and is neither greater nor less than anything. */
-export function comparison(name: string, a: Term, b: Term): string {
-  if (kindOf(a) !== kindOf(b))
-    throw badRequest(`${a.label} (${a.type}) cannot be compared with ${b.label} (${b.type}).`);
-  const [left, right] = [forComparing(a, b), forComparing(b, a)];
-  if (name === 'ne') return `${left} is distinct from ${right}`;
-  if (name === 'eq' && a.nullable && b.nullable) return `${left} is not distinct from ${right}`;
-  return `${left} ${COMPARISONS.get(name)} ${right}`;
+type ChooseOperator = (a: Term, b: Term) => string;
+
+export const comparison =
+  (operator: ChooseOperator) =>
+  ([, left, right]: BinaryNode, scope: Scope): string => {
+    const [a, b] = scope.pair(left, right);
+    if (kindOf(a) !== kindOf(b))
+      throw badRequest(`${a.label} (${a.type}) cannot be compared with ${b.label} (${b.type}).`);
+    return `${forComparing(a, b)} ${operator(a, b)} ${forComparing(b, a)}`;
+  };
+
+/** `withNull` is not `is null`, which on a composite value would ask about its parts. */
+export function equality(withNull: string, operator: ChooseOperator) {
+  const compare = comparison(operator);
+  return (node: BinaryNode, scope: Scope): string => {
+    const [, left, right] = node;
+    return right[0] === 'value' && right[1] === null
+      ? `${scope.value(left).sql} ${withNull} null`
+      : compare(node, scope);
+  };
 }
 
-export function membership(sql: SqlBuilder, operand: Term, wires: unknown): string {
-  if (!Array.isArray(wires)) throw badRequest(`in takes a list of values for ${operand.label}.`);
+export function membership(node: InNode, scope: Scope): string {
+  const operand = narrowed(scope.value(node[1]), kindOfWire(node[2].find((wire) => wire !== null)));
+  return scope.sql.bind(listTest, node, operand);
+}
+
+function listTest(sql: SqlBuilder, [, , wires]: InNode, operand: Term): string {
   const [values, typed] = acceptValues(
     wires.filter((wire) => wire !== null),
     operand,
@@ -48,23 +56,23 @@ export function membership(sql: SqlBuilder, operand: Term, wires: unknown): stri
   return values.length < wires.length ? `(${test} or ${operand.sql} is null)` : test;
 }
 
-export function arrayContains(array: Term, sought: Term): string {
-  const [all, some] = [forComparing(expectKind('has', array, 'array')), forComparing(sought)];
+export function arrayContains([name, left, right]: BinaryNode, scope: Scope): string {
+  const [array, sought] = scope.pair(left, right);
+  const [all, some] = [forComparing(expectKind(name, array, 'array')), forComparing(sought)];
   return kindOf(sought) === 'array' ? `${all} @> ${some}` : `${some} = any(${all})`;
 }
 
-/** A known text becomes a LIKE pattern, which an index can serve. */
-export function patternTest(sql: SqlBuilder, name: string, text: Term, wire: unknown): string {
-  const typed = term('', 'text', text.label);
-  const [[part]] = acceptValues([wire], typed);
-  const escaped = typeof part === 'string' ? part.replace(/[\\%_]/g, '\\$&') : null;
-  const pattern =
-    escaped === null ? null : `${name === 'startsWith' ? '' : '%'}${escaped}${name === 'endsWith' ? '' : '%'}`;
-  return `${asText(name, text)} like ${sql.value(pattern, typed)}`;
-}
+/** A known text becomes a LIKE pattern between `before` and `after`, which an index can serve. */
+export const textTest =
+  (before: string, after: string, build: (whole: string, part: string) => string) =>
+  ([name, left, right]: BinaryNode, scope: Scope): string => {
+    const text = asOperand(name, 0, scope.value(left));
+    if (right[0] !== 'value') return build(asText(text), asText(asOperand(name, 1, scope.value(right))));
+    return `${asText(text)} like ${scope.sql.bind(pattern, right, { before, after, typed: term('', 'text', text.label) })}`;
+  };
 
-export function textTest(name: string, text: Term, part: Term): string {
-  const [whole, sought] = [asText(name, text), asText(name, part)];
-  if (name === 'contains') return `strpos(${whole}, ${sought}) > 0`;
-  return `${name === 'startsWith' ? 'left' : 'right'}(${whole}, length(${sought})) = ${sought}`;
+function pattern(sql: SqlBuilder, [, wire]: ValueNode, form: { before: string; after: string; typed: Term }): string {
+  const { before, after, typed } = form;
+  const [[part]] = acceptValues([wire], typed);
+  return sql.value(typeof part === 'string' ? before + part.replace(/[\\%_]/g, '\\$&') + after : null, typed);
 }

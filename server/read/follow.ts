@@ -61,13 +61,14 @@ export async function readRelation(
   const member = compiler.source(memberTable.type);
   const source = onward ? compiler.source(target) : member;
   const [near, far] = endsOf(relation);
-  const filter = selection.where && compiler.condition(selection.where, [source]);
+  const scope = compiler.scope(source);
+  const filter = selection.where && scope.condition(selection.where);
   const { skip = 0, take } = selection;
   const paged = skip > 0 || take !== undefined;
   // PostgreSQL sends nothing until it has sorted, while rows that come in nearly their order take no time to sort here.
   const sortKey = paged || onward || selection.orderBy ? undefined : memberTable.integerKey;
   const ties = sortKey === undefined ? tiesOf(source, paged) : [];
-  const order = orderClause(sortTerms(selection.orderBy, (by) => compiler.value(by, [source]), ties));
+  const order = orderClause(sortTerms(selection.orderBy, (by) => scope.value(by), ties));
   const among = compiler.sql.among(
     member.alias,
     far.map((field) => columnOf(member.table, field)),

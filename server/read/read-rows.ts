@@ -26,7 +26,7 @@ export async function readRows(
   request: RowRequest,
 ): Promise<RowsByKey> {
   const { type, by = type.key, keys, wanted = (field) => !field.deferred, lock } = request;
-  if (lock && type.fields.some((field) => field.custom && wanted(field))) {
+  if (lock && tables.of(type).columns.some(({ field, expression }) => expression && wanted(field))) {
     // A statement that has waited for a lock sees the row as it is now, but other tables as they were before.
     const steps = [
       { ...request, wanted: () => false },

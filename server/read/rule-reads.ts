@@ -1,5 +1,7 @@
 import type { EntityType, Field } from '../../shared/model/entity-type.js';
-import type { Expression } from '../../shared/query/tree.js';
+import type { Expression, FieldNode, RelationNode } from '../../shared/query/tree.js';
+import { Walker } from '../../shared/query/visitor.js';
+import { isStored } from '../mapping/tables.js';
 import { endsOf } from './follow.js';
 
 export interface RuleReads {
@@ -9,37 +11,45 @@ export interface RuleReads {
   readonly types: ReadonlySet<EntityType>;
 }
 
-/** What a row rule's verdict on one row depends on. */
-export function ruleReads(type: EntityType, rule: Expression): RuleReads {
-  const [fields, types] = [new Set<Field>(), new Set<EntityType>()];
-  /** Gives the type at the end of the path. `scopes` has the type of each level. */
-  const walk = ([, path, level]: Expression, scopes: readonly EntityType[]): EntityType => {
-    const start = typeof level === 'number' ? level : scopes.length - 1;
-    let [owner, own] = [scopes[start] ?? type, start === 0];
-    for (const name of String(path).split('.')) {
-      const relation = owner.relations.get(name);
-      if (!relation) {
-        const field = owner.fieldsByName.get(name);
-        if (field && own) fields.add(field);
-        // Custom values are rows of a table that has no entity, so they count as other rows of their owner.
-        if (field?.custom) types.add(owner);
-        break;
-      }
-      if (own) for (const field of endsOf(relation)[0]) fields.add(field);
-      if (relation.onward) types.add(relation.onward.child);
-      types.add(relation.target);
-      [owner, own] = [relation.target, false];
+/** The type of the rows at each level. */
+type Levels = readonly EntityType[];
+
+class ReadFinder extends Walker<Levels> {
+  readonly fields = new Set<Field>();
+  readonly types = new Set<EntityType>();
+
+  override field(node: FieldNode, levels: Levels): void {
+    this.follow(node, levels);
+  }
+
+  override relation([, path, inner]: RelationNode, levels: Levels): void {
+    const target = this.follow(path, levels);
+    if (target) this.walk(inner, [...levels, target]);
+  }
+
+  /** Gives the type at the end of the path. */
+  private follow([, path, given]: FieldNode, levels: Levels): EntityType | undefined {
+    const level = given ?? levels.length - 1;
+    let owner = levels[level];
+    for (const [step, name] of path.split('.').entries()) {
+      const own = level === 0 && step === 0;
+      const field = owner?.fieldsByName.get(name);
+      if (field && own) this.fields.add(field);
+      // An expression may read tables that have no entity, which count as other rows of its owner.
+      if (field && !isStored(field)) this.types.add(field.owner);
+      const relation = owner?.relations.get(name);
+      if (!relation) return undefined;
+      if (own) for (const near of endsOf(relation)[0]) this.fields.add(near);
+      if (relation.onward) this.types.add(relation.onward.child);
+      this.types.add((owner = relation.target));
     }
     return owner;
-  };
-  const visit = (expression: Expression, scopes: readonly EntityType[]): void => {
-    const [operator, ...operands] = expression as [string, ...Expression[]];
-    const [first, second] = operands as [Expression, Expression];
-    if (operator === 'field') walk(expression, scopes);
-    else if (operator === 'in') visit(first, scopes);
-    else if (['some', 'every', 'none', 'over'].includes(operator)) visit(second, [...scopes, walk(first, scopes)]);
-    else if (operator !== 'value') for (const operand of operands) visit(operand, scopes);
-  };
-  visit(rule, [type]);
-  return { fields, types };
+  }
+}
+
+/** What a row rule's verdict on one row depends on. */
+export function ruleReads(type: EntityType, rule: Expression): RuleReads {
+  const finder = new ReadFinder();
+  finder.walk(rule, [type]);
+  return { fields: finder.fields, types: finder.types };
 }

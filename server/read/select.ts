@@ -8,9 +8,8 @@ import type { Access } from '../access/access.js';
 import { columnList } from '../mapping/sql-builder.js';
 import { type Column, columnOf, type Tables } from '../mapping/tables.js';
 import { forComparing } from './comparisons.js';
-import { fittedTo } from './custom-term.js';
 import { Compiler } from './compiler.js';
-import { aggregateTerm } from './functions.js';
+import { aggregateTerm } from './aggregates.js';
 import { afterCursor, type Cursor, orderClause, readCursor, sortTerms, tiesOf } from './ordering.js';
 import { joinConditions } from './source.js';
 import { type Term, term } from './term.js';
@@ -54,10 +53,11 @@ export function compileSelect(tree: QueryTree, { tables, access, type, columns, 
   if (tree.having && !groupBy) throw badRequest('having needs groupBy.');
   if (groupBy && !tree.select) throw badRequest('groupBy needs select.');
 
-  const value = (expression: Expression): Term => compiler.shared(expression, source);
-  const filter = tree.where && compiler.condition(tree.where, [source]);
-  const groups = groupBy?.map((key) => compiler.shared(key, source, true));
-  compiler.grouped = !!groups;
+  const scope = compiler.scope(source);
+  const value = (expression: Expression): Term => scope.shared(expression);
+  const filter = tree.where && scope.condition(tree.where);
+  const groups = groupBy?.map((key) => scope.shared(key, true));
+  scope.grouped = !!groups;
   const terms = tree.select?.map(value) ?? [];
   const take = Math.min(tree.take ?? Number.POSITIVE_INFINITY, most ?? Number.POSITIVE_INFINITY);
   const paged = tree.take !== undefined || tree.skip !== undefined;
@@ -76,7 +76,7 @@ export function compileSelect(tree: QueryTree, { tables, access, type, columns, 
       acceptKeys(type.key, tree.keys),
     );
   const where = joinConditions(source.visible, keys, filter, groups ? undefined : cursor);
-  const having = joinConditions(tree.having && compiler.condition(tree.having, [source]), cursor);
+  const having = joinConditions(tree.having && scope.condition(tree.having), cursor);
 
   const outputs = [
     ...(columns.length ? [columnList(source.alias, columns)] : []),
@@ -93,8 +93,8 @@ export function compileSelect(tree: QueryTree, { tables, access, type, columns, 
   if (!reduce) return { statement: sql.finish(rows, columns), terms, after };
   if (reduce === 'any') return { statement: sql.finish(`select exists (${rows})`), terms: [term('', 'bool')] };
   const [first] = terms;
-  if (reduce !== 'count' && !first) throw badRequest(`${reduce} needs the expression to work on.`);
-  const operand = { ...(first as Term), sql: 'c0' };
-  const result = reduce === 'count' ? term('count(*)', 'int4') : aggregateTerm(reduce, fittedTo(reduce, operand));
+  const result =
+    reduce === 'count' ? term('count(*)', 'int4') : first && aggregateTerm(reduce, { ...first, sql: 'c0' });
+  if (!result) throw badRequest(`${reduce} needs the expression to work on.`);
   return { statement: sql.finish(`select ${result.sql} from (${rows}) q`), terms: [result] };
 }

@@ -9,9 +9,8 @@ import {
 import { fieldOf, relationOf } from '../../shared/model/model.js';
 import type { Expression } from '../../shared/query/tree.js';
 import type { Access } from '../access/access.js';
-import type { CustomStorage } from '../mapping/custom-storage.js';
 import { columnList, comparable, type SqlBuilder } from '../mapping/sql-builder.js';
-import { columnOf, type Table, type Tables } from '../mapping/tables.js';
+import { type ColumnExpression, columnOf, type Table, type Tables } from '../mapping/tables.js';
 import { acceptValues, type Term, term } from './term.js';
 
 /** What compiling one statement needs. */
@@ -54,21 +53,20 @@ export class Source {
   /** `guarded` is for an operand that could make a function fail: an error from a hidden row would tell of it. */
   field(path: string, guarded = false): Term {
     const [name = '', ...rest] = path.split('.');
-    const custom = rest.length ? this.table.type.fieldsByName.get(name)?.custom : undefined;
-    if (rest.length && !custom) return this.join(this.relation(this, name)).field(rest.join('.'), guarded);
-    const field = fieldOf(this.table.type, name);
+    const { type } = this.table;
+    const holder = rest.length ? type.fieldsByName.get(name) : undefined;
+    const expression = holder && columnOf(this.table, holder).expression;
+    if (rest.length && !expression) return this.join(this.relation(this, name)).field(rest.join('.'), guarded);
+    const field = fieldOf(type, name);
     this.compilation.access.requireRead(field);
-    const found = custom ? this.customTerm(field, rest.join('.')) : this.term(field);
+    const found = expression ? this.member(expression, rest.join('.'), `${type.name}.${path}`) : this.term(field);
     return guarded && this.visible ? { ...found, sql: `(case when ${this.visible} then ${found.sql} end)` } : found;
   }
 
-  private customTerm(field: Field, name: string): Term {
+  private member(expression: ColumnExpression, name: string, label: string): Term {
     const [[wire], typed] = acceptValues([name], undefined);
-    const sql = (columnOf(this.table, field).custom as CustomStorage).one(
-      this.alias,
-      this.compilation.sql.value(wire, typed),
-    );
-    return { ...term(sql, 'jsonb', `${field.owner.name}.${field.name}.${name}`), custom: true };
+    const sql = expression.member(this.alias, this.compilation.sql.value(wire, typed));
+    return { ...term(sql, 'jsonb', label), untyped: true };
   }
 
   /** The row's readable values as one short text. */
@@ -115,7 +113,7 @@ export class Source {
   /** Joins the to-one relations on a dotted path, and gives the last source with the last name. */
   private walk(path: string): [Source, string] {
     const names = path.split('.');
-    const last = names.pop() as string;
+    const last = names.pop() ?? '';
     return [this.joinAll(names), last];
   }
 

@@ -1,6 +1,6 @@
 import { badRequest } from '../../shared/errors.js';
 import { codecOf, Invalid } from '../../shared/model/codec.js';
-import type { Expression } from '../../shared/query/tree.js';
+import type { ValueNode } from '../../shared/query/tree.js';
 import type { SqlBuilder } from '../mapping/sql-builder.js';
 
 /** A compiled expression. */
@@ -14,19 +14,21 @@ export interface Term {
   readonly nullable: boolean;
   /** For error messages. */
   readonly label: string;
-  /** A custom field's value, whose type is known only from its use. */
-  readonly custom?: boolean;
+  /** A JSON value whose type is known only from its use. */
+  readonly untyped?: boolean;
 }
 
 export type Kind = 'number' | 'text' | 'time' | 'bool' | 'array' | 'other';
 
-export function kindOf({ type }: Pick<Term, 'type'>): Kind {
-  if (type.endsWith('[]')) return 'array';
-  if (/^(int[248]|float[48]|numeric)$/.test(type)) return 'number';
-  if (/^(date|time|timestamp|timestamptz)$/.test(type)) return 'time';
-  if (type === 'bool') return 'bool';
-  return /^(bytea|jsonb?)$/.test(type) ? 'other' : 'text';
-}
+const kinds = new Map<string, Kind>([
+  ...['int2', 'int4', 'int8', 'float4', 'float8', 'numeric'].map((type) => [type, 'number'] as const),
+  ...['date', 'time', 'timestamp', 'timestamptz'].map((type) => [type, 'time'] as const),
+  ...['bytea', 'json', 'jsonb'].map((type) => [type, 'other'] as const),
+  ['bool', 'bool'],
+]);
+
+export const kindOf = ({ type }: Pick<Term, 'type'>): Kind =>
+  kinds.get(type) ?? (type.endsWith('[]') ? 'array' : 'text');
 
 export const isFloat = ({ type }: Term): boolean => type.startsWith('float');
 
@@ -34,15 +36,23 @@ export function term(sql: string, type: string, label = 'an expression', nullabl
   return { sql, type, cast: type === 'int4' ? 'int8' : type, delimiter: ',', nullable, label };
 }
 
-export function expectKind(operator: string, operand: Term, ...kinds: Kind[]): Term {
-  if (kinds.includes(kindOf(operand))) return operand;
+export const asText = ({ sql }: Term): string => `${sql}::text`;
+
+/** Widens a number to `type`. A float goes through its text, so that it keeps just the digits that a client sees. */
+export function widened(operand: Term, type: string): string {
+  const cast = type === 'int4' ? 'int8' : type;
+  return isFloat(operand) && operand.type !== cast ? `${operand.sql}::text::${cast}` : `${operand.sql}::${cast}`;
+}
+
+export function expectKind(operator: string, operand: Term, ...expected: Kind[]): Term {
+  if (expected.includes(kindOf(operand))) return operand;
   throw badRequest(`${operator} cannot be used on ${operand.label}, which is of type ${operand.type}.`);
 }
 
 const LITERAL_TYPES = new Set(['int8', 'numeric', 'float8', 'date', 'time', 'timestamp', 'timestamptz', 'uuid']);
 
-function ownType(wire: unknown, declared: unknown): string {
-  if (typeof declared === 'string' && LITERAL_TYPES.has(declared)) return declared;
+function ownType(wire: unknown, declared: string | undefined): string {
+  if (declared && LITERAL_TYPES.has(declared)) return declared;
   if (declared !== undefined) throw badRequest('A value in the query declares an unknown type.');
   if (typeof wire === 'bigint') return 'int8';
   if (typeof wire === 'number') return Number.isSafeInteger(wire) ? 'int4' : 'float8';
@@ -75,11 +85,7 @@ function typeBeside(wire: unknown, own: string, other: Term | undefined): Term {
 }
 
 /** Checks values that are used beside `other`, and gives them with the one type that holds them all. */
-export function acceptValues(
-  wires: readonly unknown[],
-  other: Term | undefined,
-  declared?: unknown,
-): [unknown[], Term] {
+export function acceptValues(wires: readonly unknown[], other: Term | undefined, declared?: string): [unknown[], Term] {
   const types = wires.map((wire) => typeBeside(wire, ownType(wire, declared), other));
   const widest = ['numeric', 'float8', 'int8', 'int4'].flatMap(
     (type) => types.find((found) => found !== other && found.type === type) ?? [],
@@ -94,7 +100,7 @@ export function acceptValues(
   return [accepted, typed];
 }
 
-export function literalTerm(sql: SqlBuilder, [, wire, declared]: Expression, other?: Term): Term {
+export function literalTerm(sql: SqlBuilder, [, wire, declared]: ValueNode, other: Term | undefined): Term {
   const [[value], typed] = acceptValues([wire], other, declared);
   return { ...typed, sql: sql.value(value, typed), nullable: value === null, label: 'a value' };
 }

@@ -1,29 +1,54 @@
 // Expression callbacks to expressions. The callback runs once, on stand-ins that record what is done with them.
 import { badRequest } from '../errors.js';
-import { isToMany } from '../model/entity-type.js';
+import { type Field, isToMany } from '../model/entity-type.js';
 import { describeValue } from '../model/scalars.js';
 import { isPlainObject } from '../wire/values.js';
-import { buildFilter, compare, isEntity } from './filter.js';
+import { buildFilter, compare, isEntity, TESTS } from './filter.js';
+import type { AggregateOperator } from './operators.js';
 import { entityScope, literal, Node, nodeAt, type RelationPath, type Scope } from './scope.js';
-import { always, type Expression } from './tree.js';
+import { type AggregateNode, always, type Expression, type FieldNode, type Quantifier } from './tree.js';
 
-const TESTS = 'eq ne gt gte lt lte in has contains startsWith endsWith';
-const FUNCTIONS =
-  'and or not add sub mul div mod round floor ceiling abs length indexOf substring toLowerCase toUpperCase trim concat replace year month day weekday hour minute second';
+const UNARY = [
+  'not',
+  'floor',
+  'ceiling',
+  'abs',
+  'length',
+  'toLowerCase',
+  'toUpperCase',
+  'trim',
+  'year',
+  'month',
+  'day',
+  'weekday',
+  'hour',
+  'minute',
+  'second',
+] as const;
+const BINARY = ['add', 'sub', 'mul', 'div', 'mod', 'indexOf'] as const;
+const VARIADIC = ['and', 'or', 'concat'] as const;
 
 const treeOf = (operand: unknown): Expression => (operand instanceof Node ? operand.tree : literal(operand));
 
 const methods = Node.prototype as unknown as Record<string | symbol, (this: Node, ...operands: unknown[]) => unknown>;
-for (const name of TESTS.split(' ')) {
+for (const name of TESTS) {
   methods[name] = function (operand) {
     return new Node(compare(name, this, operand));
   };
 }
-for (const name of FUNCTIONS.split(' ')) {
+function define(name: string, build: (own: Expression, ...operands: unknown[]) => Expression): void {
   methods[name] = function (...operands) {
-    return new Node([name, this.tree, ...operands.map(treeOf)]);
+    return new Node(build(this.tree, ...operands));
   };
 }
+for (const name of UNARY) define(name, (own) => [name, own]);
+for (const name of BINARY) define(name, (own, other) => [name, own, treeOf(other)]);
+for (const name of VARIADIC) define(name, (own, ...others) => [name, own, ...others.map(treeOf)]);
+define('round', (own, ...rest) => (rest.length ? ['round', own, treeOf(rest[0])] : ['round', own]));
+define('substring', (own, start, ...rest) =>
+  rest.length ? ['substring', own, treeOf(start), treeOf(rest[0])] : ['substring', own, treeOf(start)],
+);
+define('replace', (own, part, replacement) => ['replace', own, treeOf(part), treeOf(replacement)]);
 methods.coalesce = function (fallback) {
   return new Node(compare('coalesce', this, fallback), this.field);
 };
@@ -61,7 +86,7 @@ function collectionStandIn({ relation, tree }: RelationPath): object {
       level--;
     }
   };
-  const quantifier = (name: string) => (where?: unknown) =>
+  const quantifier = (name: Quantifier) => (where?: unknown) =>
     new Node([
       name,
       tree,
@@ -71,23 +96,22 @@ function collectionStandIn({ relation, tree }: RelationPath): object {
     some: quantifier('some'),
     every: quantifier('every'),
     none: quantifier('none'),
-    ...aggregates((build) => {
-      const node = inside(build);
-      return new Node(['over', tree, node.tree], node.field);
-    }),
+    ...aggregates(inside, tree),
   };
 }
 
-/** `count`, `sum` and the rest, over whichever rows `within` supplies the scope of. */
-export function aggregates(within: (build: (scope: Scope) => Node) => Node): object {
-  const of = (operator: string) => (picker: unknown) =>
+/** `count`, `sum` and the rest: of the rows whose scope `within` supplies, which are those of `relation` or a group's. */
+export function aggregates(within: (build: (scope: Scope) => Node) => Node, relation?: FieldNode): object {
+  const over = (tree: AggregateNode, field?: Field): Node =>
+    new Node(relation ? ['over', relation, tree] : tree, field);
+  const of = (operator: AggregateOperator) => (picker: unknown) =>
     within((scope) => {
       const node = buildNode(scope, picker);
-      return new Node([operator, node.tree], operator === 'min' || operator === 'max' ? node.field : undefined);
+      return over([operator, node.tree], operator === 'min' || operator === 'max' ? node.field : undefined);
     });
   return {
     count: (where?: unknown) =>
-      within((scope) => new Node(where === undefined ? ['count'] : ['count', buildCondition(scope, where)])),
+      within((scope) => over(where === undefined ? ['count'] : ['count', buildCondition(scope, where)])),
     sum: of('sum'),
     average: of('avg'),
     min: of('min'),

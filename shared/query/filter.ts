@@ -5,15 +5,18 @@ import { describeValue } from '../model/scalars.js';
 import { LAST_MILLISECOND } from '../model/time-text.js';
 import { isPlainObject } from '../wire/values.js';
 import { entityScope, literal, Node, type RelationPath, type Scope, wireFor } from './scope.js';
-import { always, type Expression, never } from './tree.js';
+import { allOf, always, type Expression, never } from './tree.js';
 
-const COMPARISONS = ['eq', 'ne', 'gt', 'gte', 'lt', 'lte'];
-const TEXT_TESTS = ['contains', 'startsWith', 'endsWith'];
-const OPERATORS = [...COMPARISONS, ...TEXT_TESTS, 'in', 'has', 'ignoreCase'];
-const QUANTIFIERS = ['some', 'every', 'none'];
+const TEXT_TESTS = ['contains', 'startsWith', 'endsWith'] as const;
+export const TESTS = ['eq', 'ne', 'gt', 'gte', 'lt', 'lte', ...TEXT_TESTS, 'in', 'has'] as const;
+const OPERATORS = [...TESTS, 'ignoreCase'];
+const QUANTIFIERS = ['some', 'every', 'none'] as const;
 
-const combined = (conditions: Expression[]): Expression =>
-  conditions.length === 1 ? (conditions[0] as Expression) : ['and', ...conditions];
+type Test = (typeof TESTS)[number];
+
+const isOneOf = <Name>(names: readonly Name[], name: unknown): name is Name => names.some((known) => known === name);
+
+const combined = (conditions: Expression[]): Expression => allOf(...conditions) ?? always;
 
 export function buildFilter(scope: Scope, filter: unknown): Expression {
   if (!isPlainObject(filter)) throw badRequest(`A filter must be a plain object, but is ${describeValue(filter)}.`);
@@ -36,15 +39,15 @@ function fieldFilter(node: Node, name: string, value: unknown): Expression {
   const unknown = keys.find((key) => !OPERATORS.includes(key));
   const holdsObjects = !!node.field && (!!node.field.convert || node.field.type.startsWith('json'));
   if (!isPlainObject(value) || (holdsObjects && (unknown || !keys.length))) return compare('eq', node, value);
-  const { ignoreCase, ...tests } = value;
-  if (unknown || !Object.keys(tests).length) {
+  const tests = keys.filter((key) => isOneOf(TESTS, key));
+  if (unknown || !tests.length) {
     throw badRequest(
       `The filter on ${name} has ${unknown ? `the unknown operator ${unknown}` : 'no operator'}. Use ${OPERATORS.join(', ')}.`,
       { field: name },
     );
   }
   const lowered = new Node(['toLowerCase', node.tree]);
-  const folded = (operator: string, operand: unknown): Expression => {
+  const folded = (operator: Test, operand: unknown): Expression => {
     if (operator === 'in' && Array.isArray(operand))
       return compare(
         'in',
@@ -56,13 +59,12 @@ function fieldFilter(node: Node, name: string, value: unknown): Expression {
             : [item],
         ),
       );
-    const test = compare(operator, node, operand);
-    return operand === null ? test : [operator, lowered.tree, ['toLowerCase', test[2]]];
+    return operand === null || operator === 'in'
+      ? compare(operator, node, operand)
+      : [operator, lowered.tree, ['toLowerCase', operandFor(operator, node, operand)]];
   };
   return combined(
-    Object.entries(tests).map(([operator, operand]) =>
-      ignoreCase ? folded(operator, operand) : compare(operator, node, operand),
-    ),
+    tests.map((test) => (value.ignoreCase ? folded(test, value[test]) : compare(test, node, value[test]))),
   );
 }
 
@@ -70,7 +72,7 @@ function fieldFilter(node: Node, name: string, value: unknown): Expression {
 function compareDate(operator: string, node: Node, date: Date): Expression | undefined {
   const next = new Date(+date + 1);
   if (Math.abs(+next) >= LAST_MILLISECOND - 1 || Number.isNaN(+next)) return undefined;
-  const test = (name: string, bound: Date): Expression => [name, node.tree, ['value', wireFor(bound, node)]];
+  const test = (name: 'gte' | 'lt', bound: Date): Expression => [name, node.tree, ['value', wireFor(bound, node)]];
   const within = ['and', test('gte', date), test('lt', next)] as const;
   const tests: Record<string, Expression> = {
     eq: within,
@@ -81,24 +83,26 @@ function compareDate(operator: string, node: Node, date: Date): Expression | und
   return tests[operator];
 }
 
+/** What stands beside `node`: another node, or a value in the form of its field. */
+function operandFor(operator: string, node: Node, operand: unknown): Expression {
+  if (operand instanceof Node) return operand.tree;
+  if (operand === undefined) return ['value', wireFor(operand, node)];
+  if (operator === 'has') return ['value', wireFor([operand], node)];
+  return !node.field || isOneOf(TEXT_TESTS, operator) ? literal(operand) : ['value', wireFor(operand, node)];
+}
+
 /** A test of `node` against a value or another node. */
-export function compare(operator: string, node: Node, operand: unknown): Expression {
-  if (operand instanceof Node) return [operator, node.tree, operand.tree];
+export function compare(operator: Test | 'coalesce', node: Node, operand: unknown): Expression {
   const { field } = node;
   const holdsDates = field?.type === 'timestamptz' && !field.exact && !field.key && !field.convert;
   const ofDate = holdsDates && operand instanceof Date && compareDate(operator, node, operand);
   if (ofDate) return ofDate;
-  if (operator === 'in') {
-    if (!Array.isArray(operand))
-      throw badRequest(`in takes a list of values, but got ${describeValue(operand)}.`, { field: node.field?.name });
-    const tree =
-      holdsDates && !operand.some((item) => typeof item === 'string') ? ['toMilliseconds', node.tree] : node.tree;
-    return ['in', tree, Array.from(operand, (item) => wireFor(item, node))];
-  }
-  if (operator === 'has')
-    return ['has', node.tree, ['value', wireFor(operand === undefined ? operand : [operand], node)]];
-  const standsAlone = operand !== undefined && (!node.field || TEXT_TESTS.includes(operator));
-  return [operator, node.tree, standsAlone ? literal(operand) : ['value', wireFor(operand, node)]];
+  if (operator !== 'in') return [operator, node.tree, operandFor(operator, node, operand)];
+  if (!Array.isArray(operand))
+    throw badRequest(`in takes a list of values, but got ${describeValue(operand)}.`, { field: field?.name });
+  const tree: Expression =
+    holdsDates && !operand.some((item) => typeof item === 'string') ? ['toMilliseconds', node.tree] : node.tree;
+  return ['in', tree, Array.from(operand, (item) => wireFor(item, node))];
 }
 
 function relationFilter(path: RelationPath, value: unknown): Expression {
@@ -106,14 +110,15 @@ function relationFilter(path: RelationPath, value: unknown): Expression {
   const items = entityScope(relation.target);
   if (!isToMany(relation))
     return isPlainObject(value) ? ['some', tree, buildFilter(items, value)] : isEntity(path, value);
-  const tests = isPlainObject(value) ? Object.entries(value) : [];
-  if (!tests.length || tests.some(([quantifier]) => !QUANTIFIERS.includes(quantifier))) {
+  const tests = isPlainObject(value) ? value : {};
+  const names = Object.keys(tests);
+  if (!names.length || !names.every((name) => isOneOf(QUANTIFIERS, name))) {
     throw badRequest(`The filter on ${relation.name} must use some, every or none.`, {
       entity: relation.owner.name,
       field: relation.name,
     });
   }
-  return combined(tests.map(([quantifier, filter]) => [quantifier, tree, buildFilter(items, filter)]));
+  return combined(names.map((name) => [name, tree, buildFilter(items, tests[name])]));
 }
 
 /** A to-one relation is this very entity, or null. */

@@ -4,7 +4,7 @@ import type { EntityType, Field, Relation } from '../model/entity-type.js';
 import { fieldOf } from '../model/model.js';
 import { describeValue } from '../model/scalars.js';
 import { instantOfDate } from '../model/time-text.js';
-import type { Expression } from './tree.js';
+import type { Expression, FieldNode, ValueNode } from './tree.js';
 
 /** An expression being built. `field` is known when its values are that field's, so literals get its codec. */
 export class Node {
@@ -18,7 +18,7 @@ export class Node {
 
 export interface RelationPath {
   readonly relation: Relation;
-  readonly tree: Expression;
+  readonly tree: FieldNode;
   /** The members of a to-one relation's target. */
   readonly inner: Scope;
 }
@@ -27,16 +27,14 @@ export interface RelationPath {
 export type Scope = (name: string) => Node | RelationPath;
 
 export function entityScope(type: EntityType, level?: number, prefix = ''): Scope {
+  const at = (path: string): FieldNode =>
+    level === undefined ? ['field', prefix + path] : ['field', prefix + path, level];
   return (name) => {
-    const tree: Expression = level === undefined ? ['field', prefix + name] : ['field', prefix + name, level];
+    const tree = at(name);
     const relation = type.relations.get(name);
     if (relation) return { relation, tree, inner: entityScope(relation.target, level, `${prefix}${name}.`) };
     const field = fieldOf(type, name);
-    return new Node(
-      tree,
-      field,
-      field.custom && ((part) => new Node(['field', `${prefix}${name}.${part}`, ...tree.slice(2)])),
-    );
+    return new Node(tree, field, field.custom && ((part) => new Node(at(`${name}.${part}`))));
   };
 }
 
@@ -76,7 +74,7 @@ export function wireFor(value: unknown, other: Node): unknown {
 }
 
 /** A value that stands by itself. */
-export function literal(value: unknown): Expression {
+export function literal(value: unknown): ValueNode {
   if (typeof value === 'bigint') return ['value', String(value), 'int8'];
   const instant = value instanceof Date && instantOfDate(value);
   if (instant) return ['value', instant, 'timestamptz'];

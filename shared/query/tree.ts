@@ -1,11 +1,36 @@
 // A query as plain data: what both builders produce and the only thing that becomes SQL. See docs/protocol.md.
 import type { Table } from '../wire/tables.js';
+import type { AggregateOperator, OperatorOfArity, OperatorWith, VariadicOperator } from './operators.js';
 
-/**
- * An operator and its operands. The leaves are `['field', path, level?]` and `['value', wire, type?]`.
- * `level` picks the root (0) or an enclosing collection's item; the default is the innermost.
- */
-export type Expression = readonly [operator: string, ...operands: unknown[]];
+/** `level` picks the root (0) or an enclosing collection's item; the default is the innermost. */
+export type FieldNode = readonly [operator: 'field', path: string, level?: number];
+
+export type ValueNode = readonly [operator: 'value', wire: unknown, type?: string];
+
+export type InNode = readonly [operator: 'in', operand: Expression, wires: readonly unknown[]];
+
+export type Quantifier = OperatorWith<{ takes: readonly ['relation', 'condition'] }>;
+
+export type AggregateNode = readonly ['count'] | readonly [AggregateOperator, Expression];
+
+export type RelationNode =
+  | readonly [operator: Quantifier, relation: FieldNode, condition: Expression]
+  | readonly [operator: 'over', relation: FieldNode, aggregate: AggregateNode];
+
+export type BinaryNode = readonly [OperatorOfArity<2>, Expression, Expression];
+
+/** An operator whose operands are all expressions, as many as its row in `operators` allows. */
+export type CallNode =
+  | readonly [OperatorOfArity<0>]
+  | readonly [OperatorOfArity<1>, Expression]
+  | BinaryNode
+  | readonly [OperatorOfArity<3>, Expression, Expression, Expression]
+  | readonly [VariadicOperator & OperatorWith<{ least: 0 }>, ...Expression[]]
+  | readonly [Exclude<VariadicOperator, OperatorWith<{ least: 0 }>>, Expression, ...Expression[]];
+
+export type OperatorNode = InNode | RelationNode | CallNode;
+
+export type Expression = FieldNode | ValueNode | OperatorNode;
 
 export type Direction = 'asc' | 'desc';
 
@@ -39,7 +64,7 @@ export interface QueryTree extends Selection {
   groupBy?: readonly Expression[];
   having?: Expression;
   /** Answers one value about the rows instead of the rows: `count`, `any`, or an aggregate of the first `select`. */
-  reduce?: 'count' | 'any' | 'sum' | 'avg' | 'min' | 'max';
+  reduce?: 'any' | AggregateOperator;
   /** Also counts the rows that there are without `skip` and `take`. */
   total?: boolean;
   /** Keyset paging: null for the first page, and then the `next` of the page before. */

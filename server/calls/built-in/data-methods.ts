@@ -1,7 +1,7 @@
 // `$data`: what a client's context calls.
 import { badRequest } from '../../../shared/errors.js';
 import { packValue, unpackValue } from '../../../shared/wire/values.js';
-import { checkLoadTree, checkQueryTree } from '../../read/check-tree.js';
+import { parseLoadTree, parseQueryTree } from '../../read/parse-tree.js';
 import { type Read, Reader } from '../../read/reader.js';
 import { describe } from '../../services/describe.js';
 import type { ActiveCall } from '../active-call.js';
@@ -16,7 +16,7 @@ const clientReader = (call: ActiveCall, session = call.session): Reader =>
 
 const answerOfRead = ({ result, rows }: Read): Answer => ({ value: result, extras: { tables: rows.toWire() } });
 
-const treeOf = (call: ActiveCall, [tree]: unknown[]) => checkQueryTree(unpackValue(tree), call.rules.settings.limits);
+const treeOf = (call: ActiveCall, [tree]: unknown[]) => parseQueryTree(unpackValue(tree), call.rules.settings.limits);
 
 export const dataMethods = new Map(
   Object.entries<BuiltInMethod>({
@@ -25,7 +25,7 @@ export const dataMethods = new Map(
       return answerOfRead(await readAnywhere(call, (session) => clientReader(call, session).query(tree)));
     },
     async load(call, [packed]) {
-      const tree = checkLoadTree(unpackValue(packed), call.rules.settings.limits);
+      const tree = parseLoadTree(unpackValue(packed), call.rules.settings.limits);
       return answerOfRead(await readAnywhere(call, (session) => clientReader(call, session).load(tree)));
     },
     async *stream(call, args) {

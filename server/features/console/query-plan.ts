@@ -1,7 +1,7 @@
 import { TierwireError } from '../../../shared/errors.js';
 import type { QueryPlan } from '../../../shared/wire/console.js';
 import { explainQueryError } from '../../read/query-errors.js';
-import { checkQueryTree } from '../../read/check-tree.js';
+import { parseQueryTree } from '../../read/parse-tree.js';
 import { Reader } from '../../read/reader.js';
 import type { ActiveCall } from '../../calls/active-call.js';
 
@@ -11,7 +11,7 @@ export async function queryPlan(call: ActiveCall, tree: unknown, analyze: boolea
   const { tables } = call.runtime.data;
   const { limits } = rules.settings;
   const reader = new Reader(tables, session, clientAccess, limits.entities);
-  const { text, values = [] } = reader.compile(checkQueryTree(tree, limits)).statement;
+  const { text, values = [] } = reader.compile(parseQueryTree(tree, limits)).statement;
   if (analyze && [...tables.model.types.values()].some((type) => clientAccess.rows(type))) {
     throw new TierwireError(
       'FORBIDDEN',

@@ -2,30 +2,41 @@
 import { Invalid } from '../../../shared/model/codec.js';
 import type { Field } from '../../../shared/model/entity-type.js';
 import type { Expression } from '../../../shared/query/tree.js';
+import { type Visitor, visit } from '../../../shared/query/visitor.js';
 
 /** By field: the wire values of which it must hold one. */
 export type Conditions = ReadonlyMap<Field, readonly unknown[]>;
 
-export const isExpression = (operand: unknown): operand is Expression =>
-  Array.isArray(operand) && typeof operand[0] === 'string';
+/** By dotted path: the wire values of which it must hold one. */
+export type Equalities = ReadonlyMap<string, readonly unknown[]>;
 
-/** By dotted path, for the fields of the source at `level`, which is the innermost. */
-export function equalitiesOf(expression: unknown, level: number): Map<string, unknown[]> {
-  if (!isExpression(expression)) return new Map();
-  const [operator, ...operands] = expression;
-  if (operator === 'and') return new Map(operands.flatMap((operand) => [...equalitiesOf(operand, level)]));
-  if (operator === 'or') {
+const NONE: Equalities = new Map();
+
+function oneOf(operand: Expression, values: readonly unknown[], level: number): Equalities {
+  // The feed lists no nulls, and a path through a missing parent is null too.
+  if (operand[0] !== 'field' || (operand[2] ?? level) !== level || values.includes(null)) return NONE;
+  return new Map([[operand[1], values]]);
+}
+
+const equalities: Visitor<Equalities, number> = {
+  field: () => NONE,
+  value: () => NONE,
+  relation: () => NONE,
+  in: ([, operand, values], level) => oneOf(operand, values, level),
+  call(node, level) {
+    if (node[0] === 'eq') return node[2][0] === 'value' ? oneOf(node[1], [node[2][1]], level) : NONE;
+    const [operator, ...operands] = node;
+    if (operator !== 'and' && operator !== 'or') return NONE;
     const branches = operands.map((operand) => equalitiesOf(operand, level));
+    if (operator === 'and') return new Map(branches.flatMap((branch) => [...branch]));
     const common = [...(branches[0]?.keys() ?? [])].filter((path) => branches.every((branch) => branch.has(path)));
     return new Map(common.map((path) => [path, branches.flatMap((branch) => branch.get(path) ?? [])]));
-  }
-  const [field, given] = operands;
-  if (!isExpression(field) || field[0] !== 'field' || (field[2] ?? level) !== level) return new Map();
-  const isValue = operator === 'eq' && isExpression(given) && given[0] === 'value';
-  const values: unknown = isValue ? [given[1]] : operator === 'in' && given;
-  // The feed lists no nulls, and a path through a missing parent is null too.
-  return new Map(Array.isArray(values) && !values.includes(null) ? [[String(field[1]), values]] : []);
-}
+  },
+};
+
+/** For the fields of the source at `level`, which is the innermost. */
+export const equalitiesOf = (expression: Expression | undefined, level: number): Equalities =>
+  expression ? visit(expression, equalities, level) : NONE;
 
 /** The values as a row would spell them, unless one is no value of the field. */
 export function spelled({ codec }: Field, values: readonly unknown[]): unknown[] | undefined {

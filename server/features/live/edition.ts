@@ -4,7 +4,7 @@ import type { QueryTree } from '../../../shared/query/tree.js';
 import type { Departure, LiveChange, RowPatch } from '../../../shared/wire/live.js';
 import type { Table } from '../../../shared/wire/tables.js';
 import type { Read } from '../../read/reader.js';
-import { fingerprint } from './fingerprint.js';
+import { fingerprint } from '../../read/fingerprint.js';
 
 function patch(rows: readonly unknown[], prints: readonly string[], former: readonly string[] = []): RowPatch {
   const places = new Map(former.map((print, at) => [print, at]));

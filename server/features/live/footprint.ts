@@ -1,10 +1,19 @@
 import type { EntityType, Field, Relation, Row } from '../../../shared/model/entity-type.js';
-import type { Expression, IncludeTree, QueryTree, Selection } from '../../../shared/query/tree.js';
+import type {
+  CallNode,
+  Expression,
+  FieldNode,
+  IncludeTree,
+  QueryTree,
+  RelationNode,
+  Selection,
+} from '../../../shared/query/tree.js';
+import { Walker } from '../../../shared/query/visitor.js';
 import { endsOf } from '../../read/follow.js';
 import { graphIncludes } from '../../read/load-graph.js';
 import type { RowSet, RowTable } from '../../read/row-set.js';
 import type { Access } from '../../access/access.js';
-import { type Conditions, carried, equalitiesOf, isExpression, spelled } from './conditions.js';
+import { type Conditions, carried, type Equalities, equalitiesOf, spelled } from './conditions.js';
 
 /** Rows that a result depends on. */
 export interface Dependency {
@@ -15,17 +24,17 @@ export interface Dependency {
 /** One use of a type in a statement. */
 interface Use extends Dependency {
   /** What the filters demand along paths that start here. */
-  readonly equalities: ReadonlyMap<string, unknown[]>;
+  readonly equalities: Equalities;
   /** It is inside a row rule, which sees every row. */
   readonly trusted: boolean;
 }
 
 const NONE: Conditions = new Map();
 
-const expressionsOf = ({ where, orderBy = [] }: Selection): unknown[] => [where, ...orderBy.map(([by]) => by)];
+const expressionsOf = ({ where, orderBy = [] }: Selection) => [where, ...orderBy.map(([by]) => by)];
 
 /** What a query can read under one caller's rules. Names that do not exist are left for the reader to refuse. */
-export class Footprint {
+export class Footprint extends Walker<readonly Use[]> {
   /** The row rule of every type whose rules bear on the result, as it stood when this was made. */
   readonly rules = new Map<EntityType, Expression | undefined>();
   /** It asks for the time, so it changes without a write. */
@@ -39,12 +48,13 @@ export class Footprint {
     tree: QueryTree,
     private readonly access: Access,
   ) {
-    const equalities = equalitiesOf(tree.where, 0);
+    super();
+    const equalities = new Map(equalitiesOf(tree.where, 0));
     for (const [at, { name }] of tree.keys ? type.key.entries() : [])
       equalities.set(name, tree.keys?.map((key) => key[at]) ?? []);
     const root = this.depend(this.use(type, NONE, equalities, false));
     for (const expression of [...expressionsOf(tree), ...(tree.select ?? []), ...(tree.groupBy ?? []), tree.having])
-      this.visit(expression, [root]);
+      this.walk(expression, [root]);
     const includes = tree.include ?? (tree.graph ? graphIncludes(type) : []);
     if (includes) this.include(type, includes);
     else this.includeGraph(type);
@@ -99,7 +109,7 @@ export class Footprint {
       if (!this.brought.has(type)) this.brought.set(type, this.use(type, NONE, new Map(), false).conditions);
     const conditions = this.brought.get(target) ?? NONE;
     const use = { type: target, conditions, equalities: new Map(), trusted: false };
-    for (const expression of expressionsOf(selection)) this.visit(expression, [use]);
+    for (const expression of expressionsOf(selection)) this.walk(expression, [use]);
     // A link to a row that was left out is not in the result either, so no held key leads to that row.
     const cut = selection.where ?? selection.take ?? selection.skip ?? this.rules.get(target);
     if (onward && cut !== undefined) this.depend(use);
@@ -110,7 +120,7 @@ export class Footprint {
     return use;
   }
 
-  private use(type: EntityType, inherited: Conditions, demanded: Use['equalities'], trusted: boolean): Use {
+  private use(type: EntityType, inherited: Conditions, demanded: Equalities, trusted: boolean): Use {
     if (!trusted && !this.rules.has(type)) this.rules.set(type, this.access.rows(type));
     const rule = trusted ? undefined : this.rules.get(type);
     const ruled = equalitiesOf(rule, 0);
@@ -120,28 +130,30 @@ export class Footprint {
       const wires = field && spelled(field, values);
       if (wires) conditions.set(field, wires);
     }
-    this.visit(rule, [{ type, conditions, equalities: ruled, trusted: true }]);
+    this.walk(rule, [{ type, conditions, equalities: ruled, trusted: true }]);
     return { type, conditions, equalities: demanded, trusted };
   }
 
-  private visit(expression: unknown, uses: readonly Use[]): void {
-    if (!isExpression(expression)) return;
-    const [operator, first, second] = expression;
-    if (operator === 'now') this.timed = true;
-    else if (operator === 'field') this.walk(expression, uses);
-    else if (operator === 'in') this.visit(first, uses);
-    else if (['some', 'none', 'every', 'over'].includes(operator)) {
-      // Rows that fail the test cannot change `some` or `none`.
-      const demanded = equalitiesOf(operator === 'some' || operator === 'none' ? second : undefined, uses.length);
-      const inner = isExpression(first) && this.walk(first, uses, demanded);
-      if (inner) this.visit(second, [...uses, inner]);
-    } else if (operator !== 'value') for (const operand of expression.slice(1)) this.visit(operand, uses);
+  override field(node: FieldNode, uses: readonly Use[]): void {
+    this.follow(node, uses);
+  }
+
+  override relation([operator, path, inner]: RelationNode, uses: readonly Use[]): void {
+    // Rows that fail the test cannot change `some` or `none`.
+    const demanded = equalitiesOf(operator === 'some' || operator === 'none' ? inner : undefined, uses.length);
+    const use = this.follow(path, uses, demanded);
+    if (use) this.walk(inner, [...uses, use]);
+  }
+
+  override call(node: CallNode, uses: readonly Use[]): void {
+    if (node[0] === 'now') this.timed = true;
+    super.call(node, uses);
   }
 
   /** Depends on each relation along a path, and gives the last. */
-  private walk([, path, level]: Expression, uses: readonly Use[], last?: Use['equalities']): Use | undefined {
-    let use = typeof level === 'number' ? uses[level] : uses.at(-1);
-    const names = String(path).split('.');
+  private follow([, path, level]: FieldNode, uses: readonly Use[], last?: Equalities): Use | undefined {
+    let use = uses[level ?? uses.length - 1];
+    const names = path.split('.');
     for (const [at, name] of names.entries()) {
       const relation = use?.type.relations.get(name);
       if (!use || !relation) return undefined;

@@ -2,7 +2,7 @@
 import type { IncomingMessage } from 'node:http';
 import { badRequest, TierwireError } from '../../../shared/errors.js';
 import { unpackValue } from '../../../shared/wire/values.js';
-import { checkQueryTree } from '../../read/check-tree.js';
+import { parseQueryTree } from '../../read/parse-tree.js';
 import type { BuiltInMethod } from '../../calls/runtime.js';
 import type { Hub } from './hub.js';
 import { Subscription } from './subscription.js';
@@ -26,7 +26,7 @@ export function liveMethods(hub: Hub): Map<string, BuiltInMethod> {
             `A socket can have ${live.maxSubscriptions} live queries (live.maxSubscriptions). End one first.`,
           );
         }
-        const subscription = new Subscription(hub, call, checkQueryTree(unpackValue(packed), limits));
+        const subscription = new Subscription(hub, call, parseQueryTree(unpackValue(packed), limits));
         open.set(number, subscription);
         // At once, so that a query that takes this one's place finds room.
         call.signal.addEventListener('abort', () => open.delete(number));

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import type { QueryTree } from '../../../shared/query/tree.js';
 import type { ActiveCall } from '../../calls/active-call.js';
 import type { Access } from '../../access/access.js';
-import { fingerprint } from './fingerprint.js';
+import { fingerprint } from '../../read/fingerprint.js';
 import { Footprint } from './footprint.js';
 
 /** A query under the rules that held for one caller at one moment. Questions with one `key` have one answer. */

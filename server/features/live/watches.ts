@@ -6,14 +6,12 @@ import { hasTokens, placeOf, tokenOf } from './feed/table-change.js';
 import type { Dependency } from './footprint.js';
 import type { Watch } from './watch-index.js';
 
-/** Custom fields come and go with their definitions, although no row of the entity is written. */
-function definitionsOf({ type, conditions }: Dependency, tables: Tables): Dependency[] {
-  return tables.of(type).columns.flatMap(({ custom }) => {
-    if (!custom) return [];
-    const { definitionType, owner } = custom;
-    return { type: definitionType, conditions: owner ? carried(conditions, [owner[0]], [owner[1]]) : new Map() };
-  });
-}
+/** A column that is an expression changes with the rows that it reads, although no row of the entity is written. */
+const readByColumns = ({ type, conditions }: Dependency, tables: Tables): Dependency[] =>
+  tables
+    .of(type)
+    .columns.flatMap(({ expression }) => expression?.reads ?? [])
+    .map(({ type: other, near, far }) => ({ type: other, conditions: carried(conditions, near, far) }));
 
 function watchOf({ type, conditions }: Dependency, tables: Tables, ripples: Ripples): Watch {
   const table = tables.of(type);
@@ -29,6 +27,6 @@ function watchOf({ type, conditions }: Dependency, tables: Tables, ripples: Ripp
 
 export function watchesOf(dependencies: Dependency[], tables: Tables, ripples: Ripples): Watch[] {
   return dependencies
-    .flatMap((dependency) => [dependency, ...definitionsOf(dependency, tables)])
+    .flatMap((dependency) => [dependency, ...readByColumns(dependency, tables)])
     .map((dependency) => watchOf(dependency, tables, ripples));
 }

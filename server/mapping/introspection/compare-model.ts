@@ -1,6 +1,7 @@
 import { snakeCase } from '../../../shared/model/snake-case.js';
 import type { EntitySpec, FieldSpec, RelationSpec } from '../../../shared/model/spec.js';
 import type { CatalogTable } from '../../postgres/catalog/catalog.js';
+import { isStored } from '../tables.js';
 import { compareField, type Finding } from './compare-field.js';
 import { isSameSet, isUnique, nearestHint, qualifiedName, quoted } from './tables.js';
 
@@ -27,7 +28,7 @@ export function compareModel(entities: readonly EntitySpec[], catalog: readonly 
     const tableName = qualifiedName(entity.schema ?? 'public', name);
     const table = tables.get(tableName);
     if (table) {
-      pairs.set(entity.name, { entity, table, tableName });
+      pairs.set(entity.name, { entity: { ...entity, fields: entity.fields.filter(isStored) }, table, tableName });
       continue;
     }
     const message = `The table ${tableName} does not exist.${tableHint(entity.schema ?? 'public', name, catalog)}`;

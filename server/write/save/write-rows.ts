@@ -1,8 +1,9 @@
-import type { Row } from '../../../shared/model/entity-type.js';
+import type { EntityType, Row } from '../../../shared/model/entity-type.js';
 import type { Expression } from '../../../shared/query/tree.js';
 import type { Runner } from '../../postgres/session/connection.js';
 import { unrestricted } from '../../access/access.js';
 import { Compiler } from '../../read/compiler.js';
+import { ruleReads } from '../../read/rule-reads.js';
 import { modelRow, parseRows } from '../../mapping/sql-builder.js';
 import type { Column, Table, Tables } from '../../mapping/tables.js';
 import { insertStatement, type Relay, type RowValues, type UpdateGuard, updateStatement } from './write-sql.js';
@@ -30,13 +31,7 @@ export interface RowsWritten {
 }
 
 /** Whether a rule reads nothing but the row itself, so that RETURNING can answer it. */
-export function isLocal([operator, ...operands]: Expression): boolean {
-  if (operator === 'field') return !String(operands[0]).includes('.');
-  if (operator === 'value' || operator === 'in') return operator === 'value' || isLocal(operands[0] as Expression);
-  return (
-    !['some', 'every', 'none', 'over'].includes(operator) && operands.every((operand) => isLocal(operand as Expression))
-  );
-}
+export const isLocal = (type: EntityType, rule: Expression): boolean => !ruleReads(type, rule).types.size;
 
 /** An identity whose sequence this role may not draw from can be left to the database only by a whole statement. */
 export const undrawableIdentity = (table: Table): Column | undefined =>
@@ -46,7 +41,10 @@ export const undrawableIdentity = (table: Table): Column | undefined =>
 export async function writeRows(runner: Runner, tables: Tables, request: RowsToWrite): Promise<RowsWritten> {
   const { kind, table, rows, columns, rule, versions, relay } = request;
   const compiler = new Compiler(tables, unrestricted);
-  const returning = { columns, condition: rule && isLocal(rule) ? compiler.rule(table, 't', rule) : undefined };
+  const returning = {
+    columns,
+    condition: rule && isLocal(table.type, rule) ? compiler.rule(table, 't', rule) : undefined,
+  };
   const guard: UpdateGuard | undefined = versions && { versions, visible: rule && compiler.rule(table, 't', rule) };
   const found = await runner.run(
     kind === 'insert'

@@ -2,7 +2,7 @@
 // differently in two places.
 import { type EntityType, type Field, keyOf, type Relation, type Row } from '../../../../shared/model/entity-type.js';
 import { keysOf } from '../../../../shared/query/load.js';
-import type { Expression, Selection } from '../../../../shared/query/tree.js';
+import type { AggregateNode, Expression, Selection } from '../../../../shared/query/tree.js';
 import { endsOf } from '../../../read/follow.js';
 import { unsupported } from '../errors.js';
 import type { Exchange } from '../exchange.js';
@@ -72,7 +72,7 @@ export async function countRelated(
   exchange: Exchange,
   owners: Row[],
   { owner, name }: Relation,
-  count: Expression,
+  count: AggregateNode,
 ): Promise<unknown[]> {
   const values = await readValues(exchange, owner, owners, [['over', ['field', name], count]]);
   return values.map(([total = 0]) => total);

@@ -51,7 +51,7 @@ async function relatedTree(exchange: Exchange, row: Row, relation: Relation): Pr
   const values = near.map(({ index }) => row[index]);
   if (!onward) return { entity: target.name, where: equalTo(far, values) };
   const back = onward.inverses.find((other) => other.onward === foreignKey && exchange.access.canRead(other));
-  if (back) return { entity: target.name, where: ['some', ['field', back.name], equalTo(near, values)] };
+  if (back) return { entity: target.name, where: ['some', ['field', back.name], equalTo(near, values) ?? never] };
   const [related = []] = await readRelated(exchange, [row], relation, {});
   return { entity: target.name, keys: related.map((other) => keyValuesOf(target, other)) };
 }

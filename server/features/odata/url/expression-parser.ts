@@ -1,7 +1,8 @@
 // `$filter` and `$orderby`, parsed straight into the query tree.
 import { badRequest } from '../../../../shared/errors.js';
 import { type EntityType, isToMany, type Relation } from '../../../../shared/model/entity-type.js';
-import type { Expression, Ordering } from '../../../../shared/query/tree.js';
+import type { Expression, FieldNode, Ordering } from '../../../../shared/query/tree.js';
+import { Walker } from '../../../../shared/query/visitor.js';
 import type { Limits } from '../../../../shared/wire/limits.js';
 import type { Access } from '../../../access/access.js';
 import { pastLimit, quoted, unsupported } from '../errors.js';
@@ -41,12 +42,24 @@ interface Range {
 
 const word = (source: string): RegExp => new RegExp(`(?:${source})(?=[\\s([']|$)`, 'iy');
 const [OR, AND, IN, HAS] = [word('or'), word('and'), word('in'), word('has')];
+
+/** Operators that bind equally tightly, by their names in OData. */
+function rank<Name>(names: Record<string, Name>, build: (name: Name, a: Operand, b: Operand) => Operand) {
+  const pattern = word(Object.keys(names).join('|'));
+  return (scanner: Scanner, next: () => Operand): Operand => {
+    const operator = (): Name | undefined => names[scanner.match(pattern)?.toLowerCase() ?? ''];
+    let left = next();
+    for (let name = operator(); name; name = operator()) left = build(name, left, next());
+    return left;
+  };
+}
+
 /** From the loosest to the tightest. */
 const BINARY = [
-  { pattern: word('eq|ne'), build: comparison },
-  { pattern: word('gt|ge|lt|le'), build: comparison },
-  { pattern: word('add|sub'), build: arithmetic },
-  { pattern: word('mul|divby|div|mod'), build: arithmetic },
+  rank({ eq: 'eq', ne: 'ne' } as const, comparison),
+  rank({ gt: 'gt', ge: 'gte', lt: 'lt', le: 'lte' } as const, comparison),
+  rank({ add: 'add', sub: 'sub' } as const, arithmetic),
+  rank({ mul: 'mul', divby: 'div', div: 'quotient', mod: 'mod' } as const, arithmetic),
 ];
 // A property may be called "not" as well.
 const NOT = /not(?=[\s(])(?!\s*(?:(?:eq|ne|gt|ge|lt|le|in|add|sub|mul|div|mod)\s|asc\b|desc\b))/iy;
@@ -59,16 +72,16 @@ function checkNodes(nodes: number, { filterNodes }: Limits): void {
 }
 
 /** Some operators repeat their operands, so a short text can stand for a huge tree. */
-function checkTreeSize(tree: Expression, limits: Limits): void {
-  let nodes = 0;
-  const visit = (node: unknown): void => {
-    if (!Array.isArray(node)) return;
-    checkNodes(++nodes, limits);
-    if (node[0] === 'in') visit(node[1]);
-    else if (node[0] !== 'value') node.forEach(visit);
-  };
-  visit(tree);
+class NodeCounter extends Walker<Limits> {
+  private nodes = 0;
+
+  override walk(node: Expression, limits: Limits): void {
+    checkNodes(++this.nodes, limits);
+    super.walk(node, limits);
+  }
 }
+
+const checkTreeSize = (tree: Expression, limits: Limits): void => new NodeCounter().walk(tree, limits);
 
 class ExpressionParser {
   private readonly variables = new Map<string, Range>();
@@ -90,19 +103,14 @@ class ExpressionParser {
   }
 
   private joined(name: 'and' | 'or', pattern: RegExp, next: () => Operand): Operand {
-    const operands = [next()];
+    const first = next();
+    const operands = [first];
     while (this.scanner.match(pattern)) operands.push(next());
-    return operands.length > 1 ? junction(name, operands) : (operands[0] as Operand);
+    return operands.length > 1 ? junction(name, operands) : first;
   }
 
-  private binary(rank: number): Operand {
-    const operators = BINARY[rank];
-    if (!operators) return this.unary();
-    const { pattern, build } = operators;
-    let left = this.binary(rank + 1);
-    for (let name = this.scanner.match(pattern); name; name = this.scanner.match(pattern))
-      left = build(name.toLowerCase(), left, this.binary(rank + 1));
-    return left;
+  private binary(tightness: number): Operand {
+    return BINARY[tightness]?.(this.scanner, () => this.binary(tightness + 1)) ?? this.unary();
   }
 
   private unary(): Operand {
@@ -186,7 +194,7 @@ class ExpressionParser {
       if (/[$.@]/.test(name)) throw unsupported(`${quoted(name)} in this place`);
       const member = names.readable(type, name, access);
       steps.push(member.name);
-      const tree: Expression = ['field', steps.join('.'), level];
+      const tree: FieldNode = ['field', steps.join('.'), level];
       if (!isRelation(member)) {
         const operand = { tree, type: member.type, notNull: !member.nullable && steps.length === 1 };
         return this.scanner.take('/') ? arrayTest(this.scanner, operand, count) : operand;
@@ -200,7 +208,7 @@ class ExpressionParser {
     }
   }
 
-  private ofEntities({ target }: Relation, collection: Expression): Operand {
+  private ofEntities({ target }: Relation, collection: FieldNode): Operand {
     const { scanner, implicit } = this;
     const name = scanner.match(/\/(?:\$count|any|all)\b/iy)?.toLowerCase() ?? scanner.fail('/any, /all or /$count');
     const range = { type: target, level: ++this.level };
@@ -212,7 +220,7 @@ class ExpressionParser {
       this.implicit = implicit;
     } else {
       scanner.expect('(');
-      const body = name === '/any' && scanner.take(')') ? ['and'] : this.lambda(range);
+      const body: Expression = name === '/any' && scanner.take(')') ? ['and'] : this.lambda(range);
       result = [name === '/any' ? 'some' : 'every', collection, body];
     }
     this.level--;

@@ -1,4 +1,5 @@
 // OData's operators, as expressions of the query tree.
+import type { OperatorWith } from '../../../../shared/query/operators.js';
 import type { Expression } from '../../../../shared/query/tree.js';
 import { baseType, isListType } from '../../json/field-json.js';
 import { unsupported } from '../errors.js';
@@ -51,7 +52,7 @@ function beside({ literal, tree }: Operand, { type, literal: fixed }: Operand): 
   return ['value', wireOfLiteral(literal, type)];
 }
 
-export function comparison(name: string, a: Operand, b: Operand): Operand {
+export function comparison(name: 'eq' | 'ne' | 'gt' | 'gte' | 'lt' | 'lte', a: Operand, b: Operand): Operand {
   const isEquality = name === 'eq' || name === 'ne';
   if (isEquality && a.literal && !b.literal) return comparison(name, b, a);
   if ([a, b].some(({ type }) => type === 'entity') && !(isEquality && isNull(b)))
@@ -63,8 +64,8 @@ export function comparison(name: string, a: Operand, b: Operand): Operand {
     return condition(name === 'eq' ? tree : ['not', tree]);
   }
   const [left, right] = [beside(a, b), beside(b, a)];
-  if (name !== 'ge' && name !== 'le') return condition([name, left, right]);
-  const tree: Expression = [name === 'ge' ? 'gte' : 'lte', left, right];
+  const tree: Expression = [name, left, right];
+  if (name !== 'gte' && name !== 'lte') return condition(tree);
   // Null equals null, so it is also at least and at most null.
   return condition(a.notNull || b.notNull ? tree : ['or', tree, ['and', ['eq', left, NULL], ['eq', right, NULL]]]);
 }
@@ -82,14 +83,13 @@ export function holds(list: Operand, { literal }: Operand): Operand {
 const asNumber = ({ literal, tree }: Operand): Expression =>
   literal?.decimal ? ['value', literal.decimal, 'numeric'] : tree;
 
-const DIVISIONS = new Map([
-  ['div', 'quotient'],
-  ['divby', 'div'],
-]);
-
-export function arithmetic(name: string, a: Operand, b: Operand): Operand {
+export function arithmetic(
+  name: OperatorWith<{ takes: readonly ['number', 'number'] }>,
+  a: Operand,
+  b: Operand,
+): Operand {
   if ([a, b].some(({ type }) => type === 'time' || isMoment(type ?? '')))
     throw unsupported('Arithmetic on dates and times');
   if (isNull(a) || isNull(b)) return literalOperand({ value: null });
-  return { tree: [DIVISIONS.get(name) ?? name, asNumber(a), asNumber(b)] };
+  return { tree: [name, asNumber(a), asNumber(b)] };
 }

@@ -1,7 +1,7 @@
 // `$select` and `$expand`.
 import { badRequest } from '../../../../shared/errors.js';
 import { type EntityType, type Field, isToMany, type Relation } from '../../../../shared/model/entity-type.js';
-import type { Expression, Selection } from '../../../../shared/query/tree.js';
+import type { AggregateNode, Selection } from '../../../../shared/query/tree.js';
 import { pastLimit, quoted, unsupported } from '../errors.js';
 import { isRelation } from '../names.js';
 import { type ParseContext, parseFilter } from './expression-parser.js';
@@ -29,7 +29,7 @@ export interface Expansion extends Shape {
   readonly selection: Selection;
   readonly kind: 'entities' | '$ref' | '$count';
   /** The aggregate for its `@odata.count`. */
-  readonly count?: Expression;
+  readonly count?: AggregateNode;
 }
 
 function selectOf(text: string, type: EntityType, { names, access }: ParseContext): Field[] {
@@ -140,7 +140,7 @@ class ShapeReader {
 }
 
 /** It is part of a query on the owners, where the counted rows are one level down. */
-function countAggregate(options: Options, type: EntityType, context: ParseContext): Expression {
+function countAggregate(options: Options, type: EntityType, context: ParseContext): AggregateNode {
   const filter = options.get('$filter');
   return filter === undefined ? ['count'] : ['count', parseFilter(filter, type, context, 1)];
 }

@@ -72,7 +72,7 @@ function updatesAlone(access: Access, batch: Batch, all: readonly Batch[]): bool
     !!type.version &&
     access.canRead(type.version) &&
     // A rule is checked as its row is written, when other rows may already have changed.
-    (!rule || isLocal(rule) || all.length === 1)
+    (!rule || isLocal(type, rule) || all.length === 1)
   );
 }
 

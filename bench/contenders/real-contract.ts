@@ -67,7 +67,7 @@ export interface LinesEditor {
   lines: Line[];
   /** Writes each line's quantity, and renews its version and stamp. */
   save(): Promise<void>;
-  remove(): Promise<void>;
+  remove(): Promise<unknown>;
 }
 
 /** Every write is one request and one transaction, and checks the version of each row that it changes. */

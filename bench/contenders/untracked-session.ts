@@ -67,7 +67,7 @@ export function untrackedSession(api: Api): Session {
           const saved = await api.updateLines(lines.map(({ id, version, quantity }) => ({ id, version, quantity })));
           for (const [at, line] of lines.entries()) Object.assign(line, saved[at]);
         },
-        remove: async () => void (await api.removeLines(lines.map(versioned))),
+        remove: () => api.removeLines(lines.map(versioned)),
       };
     },
   };

@@ -1,0 +1,1 @@
+export { signIn } from '../../trpc/real/data-client.js';

@@ -74,7 +74,11 @@ export const faults = {
   },
 };
 
-const sending = (oddity) => (_draft, edit) => !!edit.key && void (edit.sends = oddity);
+const sending = (oddity) => (_draft, edit) => {
+  // The release answers INTERNAL when an update repeats a key that is `generated always`, which need not be kept.
+  if (!edit.key || (oddity === 'sameKey' && edit.type === 'Order')) return false;
+  edit.sends = oddity;
+};
 
 /** What the SDK would not send. */
 export const rawFaults = {

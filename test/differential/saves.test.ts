@@ -21,8 +21,10 @@ const variants = [
   { name: 'hooks that watch and write', watching: true, acting: true },
 ];
 
-await t.test('saves end as they do in the release', { skip: skipWithoutRelease }, async (t) => {
-  if (runs) t.setTimeout(0);
+const timeout = 60_000 + seeds.length * 10_000;
+t.setTimeout(timeout);
+
+await t.test('saves end as they do in the release', { skip: skipWithoutRelease, timeout }, async (t) => {
   const versions = await importVersions();
   const databases = { release: await createTestDatabase(t, schema), current: await createTestDatabase(t, schema) };
   const seen = tally();

@@ -9,9 +9,13 @@ const collections = editable.flatMap((type) =>
 );
 const movable = collections.filter(({ relation }) => relation.target !== 'Card');
 
+/** These have a version, a row rule and field rules, so the most can go wrong with them. */
+export const guarded = ['Customer', 'Order', 'Meter'];
+const weighted = [...editable, ...guarded, ...guarded, ...guarded];
+
 /** A type with enough rows, if there is one. */
 const typeWith = (draft, size) =>
-  draft.shuffled(editable).find((type) => draft.stored.own(type).length >= size) ?? 'Meter';
+  draft.shuffled(weighted).find((type) => draft.stored.own(type).length >= size) ?? 'Meter';
 
 function isFree({ stored }, type, row) {
   if (type === 'Customer') return !stored.all('Order').some(({ customerId }) => customerId === row.id);

@@ -2,10 +2,10 @@
 import { randomOf } from '../save/random.js';
 import { brief, differences, rowDifferences } from './difference.js';
 import { rawRequest, throughRaw } from './raw-door.js';
-import { editable } from './scenarios.js';
+import { editable, guarded } from './scenarios.js';
 import { firstRows, lateTriggers } from './schema.js';
 import { throughSdk, throughService } from './sdk-door.js';
-import { randomStep } from './steps.js';
+import { largeUpdate, randomStep } from './steps.js';
 import { storedRows } from './stored.js';
 
 const STEPS = 30;
@@ -34,7 +34,7 @@ export async function playSequence(seed, sides, seen) {
   const random = randomOf(seed);
   const onBoth = (work) => Promise.all(sides.map(work));
   const run = (sql) => onBoth((side) => side.query(sql));
-  await run(firstRows(random.shuffled(growable).slice(0, 3)));
+  await run(firstRows([random.pick(guarded), ...random.shuffled(growable).slice(0, 2)]));
   let contents = await sides[0].contents();
   let lastGiven = 1_000_000;
   let nextKey = 0;
@@ -42,7 +42,7 @@ export async function playSequence(seed, sides, seen) {
 
   for (let number = 0; number < STEPS; number++) {
     if (number === lateStep) await run(lateTriggers);
-    const step = randomStep(random, storedRows(contents), () => ++lastGiven);
+    const step = (number % 15 === 2 ? largeUpdate : randomStep)(random, storedRows(contents), () => ++lastGiven);
     if (step.door === 'raw') {
       const key = step.receipt && `${Date.now()}.differential-${seed}-${number}`;
       step.request = { tables: await rawRequest(sides[0], step), ...(key && { key }) };

@@ -17,7 +17,9 @@ export const SHAPES = [
 
 function addFaults(draft, door) {
   const { below, pick, shuffled, edits } = draft;
-  const choices = Object.entries(door === 'raw' && below(2) ? rawFaults : faults);
+  const { otherTenant, guardedField, othersParent, refusingTrigger } = faults;
+  const ofAccess = { otherTenant, guardedField, othersParent, refusingTrigger };
+  const choices = Object.entries(pick([faults, faults, ofAccess, ...(door === 'raw' ? [rawFaults, rawFaults] : [])]));
   const count = pick([0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 2, 4]);
   return Array.from({ length: count }).flatMap(() => {
     const edit = pick(edits);
@@ -25,11 +27,12 @@ function addFaults(draft, door) {
   });
 }
 
-function randomSave(random, stored, fresh, caller, size) {
+function randomSave(random, stored, fresh, caller, size, wanted?) {
   const { below, pick } = random;
   const draft = draftSave(random, stored, fresh, caller);
   const others = caller.door === 'raw' ? related : { ...related, ...throughCollections };
-  let scenario;
+  let scenario = wanted;
+  if (wanted) simple[wanted](draft, size);
   while (!draft.edits.length) {
     const choices = below(5) < 3 ? simple : others;
     scenario = pick(
@@ -39,10 +42,16 @@ function randomSave(random, stored, fresh, caller, size) {
     );
     choices[scenario](draft, size);
   }
-  const rivals = Array.from({ length: below(6) ? 0 : 1 + below(2) }).flatMap(
+  const rivals = Array.from({ length: below(5) ? 0 : 1 + below(2) }).flatMap(
     () => rivalOf(draft, pick(draft.edits)) ?? [],
   );
   return { scenario, faults: addFaults(draft, caller.door), rivals, edits: draft.edits };
+}
+
+/** Chance alone would seldom bring one large raw update, which is what a shortcut is most likely to be made for. */
+export function largeUpdate(random, stored, fresh) {
+  const caller = { door: 'raw', user: random.pick(['clerk', 'boss', 'admin']) };
+  return { ...caller, ...randomSave(random, stored, fresh, caller, random.pick([100, 101, 101]), 'update') };
 }
 
 export function randomStep(random, stored, fresh) {

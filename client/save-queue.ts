@@ -121,7 +121,7 @@ export class SaveQueue {
       destination: '$data',
       method: 'save',
       args: [],
-      extras: { tables: shipment.tables },
+      extras: { tables: shipment.tables, delta: true },
       key: this.connection.newKey(),
     };
     const outgoing = { shipment, request, land: depart(shipment), uncertain: false };

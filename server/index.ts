@@ -1,5 +1,5 @@
 export type { Database } from './calls/db/database.js';
-export { defineHooks, type EntityHooks, type HookDefinition } from './write/hooks/define-hooks.js';
+export { defineHooks, type EntityChange, type EntityHooks, type HookDefinition } from './write/hooks/define-hooks.js';
 export type { SqlQuery } from './calls/db/raw-sql.js';
 export { createGateway, type Gateway, type GatewayOptions, gatewayPlugin } from './app/gateway.js';
 export type { User } from './access/caller.js';

@@ -1,5 +1,6 @@
 import type { FastifyBaseLogger } from 'fastify';
 import type { Settings } from '../config/settings.js';
+import { DataLayer } from '../write/data-layer.js';
 import { arrangeHooks } from '../write/hooks/define-hooks.js';
 import { Tables } from '../mapping/tables.js';
 import { startEmbeddedDatabase } from '../postgres/embedded/start.js';
@@ -67,11 +68,10 @@ export async function startRuntime(options: StartOptions, log: FastifyBaseLogger
 
     const { services } = application;
     const rules = compileRules(settings, model, services, resolver);
-    const data = {
-      tables: new Tables(model, catalog),
-      hooks: atStartup(() => arrangeHooks(model, application.hooks)),
-      writeObservers: [],
-    };
+    const data = new DataLayer(
+      new Tables(model, catalog),
+      atStartup(() => arrangeHooks(model, application.hooks)),
+    );
     const onError = (error: Error): void => log.warn(`An idle database connection was lost: ${error.message}`);
     const pool = new Pool({
       url,

@@ -6,7 +6,7 @@ import { entityScope } from '../../shared/query/scope.js';
 import { allOf, type Expression } from '../../shared/query/tree.js';
 import type { CallExtras, TracedStatement, WireCall } from '../../shared/wire/envelope.js';
 import { Database } from './db/database.js';
-import { Workspace } from '../write/workspace.js';
+import { Workspace } from '../write/workspace/workspace.js';
 import type { Pool } from '../postgres/session/pool.js';
 import type { Replica } from '../postgres/session/replicas.js';
 import { Session } from '../postgres/session/session.js';

@@ -4,9 +4,9 @@ import { Query } from '../../shared/query/query.js';
 import { type Entry, entryOf } from '../../shared/tracking/entry.js';
 import { mergeTables } from '../../shared/tracking/merge.js';
 import { packValue } from '../../shared/wire/values.js';
-import { ReplyTables } from '../write/save/exchange/reply-tables.js';
+import { ReplyTables } from './entities/reply-tables.js';
 import { Reader } from '../read/reader.js';
-import { groupBy } from '../write/save/item.js';
+import { groupBy } from '../group-by.js';
 import type { ActiveCall } from './active-call.js';
 import type { Answer } from './runtime.js';
 
@@ -20,7 +20,7 @@ async function loadGraphs({ workspace, session, clientAccess, rules }: ActiveCal
       entries.map((entry) => entry.stored as Row),
     );
     mergeTables(workspace.tracker, rows.toWire());
-    workspace.reads.push(rows);
+    workspace.relations.addRead(rows);
   }
 }
 

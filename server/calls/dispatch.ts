@@ -2,7 +2,7 @@
 import { hasCode, TierwireError } from '../../shared/errors.js';
 import { type ReplyExtras, ReplyKind, type WireError, type WireReply } from '../../shared/wire/envelope.js';
 import { explainDatabaseError } from '../write/database-errors.js';
-import { ReplyTables } from '../write/save/exchange/reply-tables.js';
+import { ReplyTables } from './entities/reply-tables.js';
 import { pressureOf } from './pressure.js';
 import type { ActiveCall } from './active-call.js';
 import { findMethod, invokeService } from './invoke-service.js';
@@ -162,7 +162,7 @@ function errorOf(call: ActiveCall, cause: unknown): WireReply {
   const reply: WireReply = [call.id, ReplyKind.error, toWireError(error, call.origin.requestId, call.log, workspace)];
   try {
     // A method may have saved the client's entities before it failed, and the client must not save them again.
-    const committed = workspace?.saved.size && !call.cancellation;
+    const committed = workspace?.request.size && !call.cancellation;
     return withExtras(
       call,
       reply,

@@ -1,12 +1,12 @@
 import { TierwireError } from '../../shared/errors.js';
 import { unpackValue } from '../../shared/wire/values.js';
-import { recutTables } from '../write/save/exchange/recut.js';
+import { redactTables } from './entities/redact-tables.js';
 import { Refusal } from '../access/policy.js';
 import { checkArguments } from '../services/arguments.js';
 import type { Destination, ExposedMethod } from '../services/destinations.js';
 import type { ActiveCall } from './active-call.js';
 import { answerOf } from './answer.js';
-import { attachedArguments } from './attached-arguments.js';
+import { attachedArguments } from './entities/entity-arguments.js';
 import { exactlyOnce } from './receipts.js';
 import type { Answer } from './runtime.js';
 
@@ -56,7 +56,7 @@ export function invokeService(
   if (method.streams) return streamOf(call, destination, method);
   if (!method.transactional) return answerOf(call, run(call, destination, method));
   const replay = async (answer: Answer): Promise<Answer> => {
-    await recutTables(call.workspace, answer.extras?.tables ?? [], false);
+    await redactTables(call.workspace, answer.extras?.tables ?? [], false);
     return answer;
   };
   return exactlyOnce(call, { looksFirst: true, replay }, async () => {
@@ -70,6 +70,6 @@ async function* streamOf(call: ActiveCall, destination: Destination, method: Exp
   for await (const item of result as AsyncIterable<unknown>) {
     yield await answerOf(call, item);
     // Each outcome is told once.
-    call.openWorkspace?.saved.clear();
+    call.openWorkspace?.request.forgetSaves();
   }
 }

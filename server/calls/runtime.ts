@@ -3,7 +3,7 @@ import type { FastifyBaseLogger } from 'fastify';
 import type { ReplyExtras } from '../../shared/wire/envelope.js';
 import type { Settings } from '../config/settings.js';
 import { settingsError } from '../config/settings-error.js';
-import type { DataLayer } from '../write/workspace.js';
+import type { DataLayer } from '../write/data-layer.js';
 import type { Pool } from '../postgres/session/pool.js';
 import type { Resolver } from '../access/constraints/host-names.js';
 import type { Logins } from '../auth/logins.js';

@@ -4,15 +4,15 @@ import { RowConflict } from '../../shared/tracking/conflict.js';
 import { type Entry, entryOf } from '../../shared/tracking/entry.js';
 import type { WireConflict, WireError, WireIssue } from '../../shared/wire/envelope.js';
 import { packValue } from '../../shared/wire/values.js';
-import type { Workspace } from '../write/workspace.js';
+import type { Workspace } from '../write/workspace/workspace.js';
 import { Refusal } from '../access/policy.js';
 
 const MOST_ISSUES = 1000;
 
-function conflictsOf({ conflicts }: TierwireError, { origins, clientAccess }: Workspace): WireConflict[] {
+function conflictsOf({ conflicts }: TierwireError, { request, clientAccess }: Workspace): WireConflict[] {
   return conflicts.flatMap((conflict) => {
     const entry = entryOf(conflict.entity) as Entry;
-    const row = origins.get(entry);
+    const row = request.originOf(entry);
     if (row === undefined || !(conflict instanceof RowConflict)) return [];
     const theirs = RowConflict.theirsOf(conflict);
     const shown = entry.type.fields.filter(
@@ -28,7 +28,7 @@ function conflictsOf({ conflicts }: TierwireError, { origins, clientAccess }: Wo
 
 function issuesOf({ issues }: TierwireError, workspace: Workspace | undefined): WireIssue[] {
   return issues.slice(0, MOST_ISSUES).map(({ entity, type, field, message }) => {
-    const row = entity && workspace?.origins.get(entryOf(entity) as Entry);
+    const row = entity && workspace?.request.originOf(entryOf(entity) as Entry);
     return { type, message, ...(field !== undefined && { field }), ...(row !== undefined && { row }) };
   });
 }

@@ -34,6 +34,7 @@ const isFlag = (value: unknown): boolean => typeof value === 'boolean';
 const extraTests = {
   tables: Array.isArray,
   graph: isFlag,
+  delta: isFlag,
   timeout: isCount,
   key: isName,
   credit: isCount,

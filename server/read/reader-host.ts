@@ -1,12 +1,14 @@
 import type { QueryHost } from '../../shared/query/query.js';
 import type { QueryReply } from '../../shared/query/tree.js';
+import type { Tracker } from '../../shared/tracking/tracker.js';
 import type { Access } from '../access/access.js';
-import type { Workspace } from '../write/workspace.js';
+import type { Tables } from '../mapping/tables.js';
+import type { Session } from '../postgres/session/session.js';
 import { type Read, Reader } from './reader.js';
 
 /** Runs the shared query builder's trees straight on the database. `onRead` sees each read that will be tracked. */
 export function readerHost(
-  { data, session, tracker }: Workspace,
+  { data, session, tracker }: { data: { tables: Tables }; session: Session; tracker: Tracker },
   access: Access,
   onRead?: (read: Read) => void,
 ): QueryHost {

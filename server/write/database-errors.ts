@@ -1,6 +1,7 @@
 // PostgreSQL's errors as ours. Its `detail` quotes stored values, so it is never passed on.
 import pg from 'pg';
 import { TierwireError } from '../../shared/errors.js';
+import { sameWire } from '../../shared/model/codec.js';
 import type { Field } from '../../shared/model/entity-type.js';
 import type { Entry } from '../../shared/tracking/entry.js';
 import { issueOf } from '../../shared/tracking/validate.js';
@@ -8,6 +9,7 @@ import { isRetryable } from '../postgres/session/session.js';
 import { textOf } from '../postgres/driver/value-text.js';
 import type { Access } from '../access/access.js';
 import type { Table, Tables } from '../mapping/tables.js';
+import type { Batch, BatchRow } from './batch.js';
 
 export interface Violation {
   readonly table: Table;
@@ -91,21 +93,29 @@ function findViolation(error: pg.DatabaseError, tables: Tables, writing: Table |
   return { table, fields, constraint: constraint || undefined, problem };
 }
 
-/** The entry that an error is about, when there is only one or the error quotes its values. */
+/** The rows of a statement that failed. */
+export interface FailedRows {
+  readonly rows: readonly BatchRow[];
+  entryOf(batch: Batch, row: number): Entry;
+}
+
+/** The row that an error is about, when there is only one or the error quotes its values. */
 function culpritOf(
   { table, fields }: Violation,
   error: pg.DatabaseError,
-  entries: readonly Entry[],
-): Entry | undefined {
-  const own = entries.filter((entry) => entry.type === table.type && !entry.removed);
+  rows: readonly BatchRow[],
+): BatchRow | undefined {
+  const own = rows.filter(({ batch }) => batch.table === table && batch.kind !== 'delete');
   if (own.length < 2) return own[0];
-  const quoted = (entry: Entry, shown: readonly Field[]): string =>
-    shown.map((field) => textOf(field.type, entry.values[field.index])).join(', ');
+  const quoted = ({ batch, row }: BatchRow): Array<string | null> => {
+    const values = batch.expected(row);
+    return fields.map((field) => textOf(field.type, values[field.index]));
+  };
   const detail = error.detail ?? '';
-  const fitting = own.filter((entry) => fields.length > 0 && detail.includes(`=(${quoted(entry, fields)})`));
-  const inRow = (entry: Entry): boolean =>
-    fields.every((field) => detail.split(/, |[()]/).includes(quoted(entry, [field])));
-  const failing = error.code === '23514' && fields.length ? own.filter(inRow) : [];
+  const fitting = own.filter((row) => fields.length > 0 && detail.includes(`=(${quoted(row).join(', ')})`));
+  const shown = new Set(detail.split(/, |[()]/));
+  const inDetail = (row: BatchRow): boolean => quoted(row).every((text) => shown.has(text ?? ''));
+  const failing = error.code === '23514' && fields.length ? own.filter(inDetail) : [];
   return fitting.at(-1) ?? (failing.length === 1 ? failing[0] : undefined);
 }
 
@@ -114,11 +124,11 @@ export interface WriteSite {
   readonly access: Access;
   /** The table that the failed statement wrote. */
   readonly table?: Table;
-  readonly entries?: readonly Entry[];
+  readonly written?: FailedRows;
 }
 
 /** Gives the coded error for a failure of the database, or `cause` itself when it is unexpected. */
-export function explainDatabaseError(cause: unknown, { tables, access, table, entries = [] }: WriteSite): unknown {
+export function explainDatabaseError(cause: unknown, { tables, access, table, written }: WriteSite): unknown {
   if (!(cause instanceof pg.DatabaseError)) return cause;
   const code = cause.code ?? '';
   if (code === '57014')
@@ -131,7 +141,9 @@ export function explainDatabaseError(cause: unknown, { tables, access, table, en
     );
   }
   const violation = code.startsWith('23') && findViolation(cause, tables, table);
-  if (violation) return violationError(violation, access, culpritOf(violation, cause, entries), cause);
+  const rows = written?.rows ?? [];
+  const entryOf = (found: BatchRow | undefined): Entry | undefined => found && written?.entryOf(found.batch, found.row);
+  if (violation) return violationError(violation, access, entryOf(culpritOf(violation, cause, rows)), cause);
   if (!table) return cause;
   const entity = table.type.name;
   // A trigger's own words may quote anything that it has read.
@@ -145,8 +157,9 @@ export function explainDatabaseError(cause: unknown, { tables, access, table, en
   }
   if (!code.startsWith('22') || cause.where?.includes('PL/pgSQL')) return cause;
   const suspect = (field: Field): boolean =>
-    entries.some((entry) => {
-      const text = entry.isChanged(field) && textOf(field.type, entry.values[field.index]);
+    rows.some(({ batch, row }) => {
+      const wire = batch.values[field.index]?.[row];
+      const text = !sameWire(wire, batch.stored[row]?.[field.index]) && textOf(field.type, wire);
       return (
         typeof text === 'string' &&
         (code === '22003' ? /^(numeric|float4)/.test(field.type) : cause.message.includes(`"${text}"`))
@@ -156,7 +169,8 @@ export function explainDatabaseError(cause: unknown, { tables, access, table, en
     .filter((field) => access.canRead(field) && suspect(field))
     .map((field) => field.name);
   const problem = `does not fit its column${open || fields.length ? `: ${cause.message}` : ''}`;
-  const issues = entries.length === 1 && fields.length === 1 ? [issueOf(entries[0] as Entry, fields[0], problem)] : [];
+  const only = rows.length === 1 && fields.length === 1 && entryOf(rows[0]);
+  const issues = only ? [issueOf(only, fields[0], problem)] : [];
   const subject = fields.length ? `${entity}.${fields.join(' or ')}` : `A value of ${entity}`;
   return new TierwireError('VALIDATION_FAILED', `${subject} ${problem}.`, {
     entity,

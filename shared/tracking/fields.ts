@@ -10,7 +10,10 @@ export function readField(entry: Entry, field: Field): unknown {
   const wire = entry.values[field.index];
   if (!field.codec.fromWire) return wire instanceof Invalid ? wire.value : wire;
   const view = entry.views?.[field.index];
-  if (view) return view.value;
+  if (view) {
+    entry.tracker.handedOut?.push(entry);
+    return view.value;
+  }
   const value = valueOfWire(field.codec, wire);
   if (typeof value === 'object' && value) watch(entry, field, value);
   return value;
@@ -24,6 +27,7 @@ function watch(entry: Entry, field: Field, value: unknown): void {
   entry.views ??= slots(entry.type.fields.length);
   entry.views[field.index] = { value, mark: markOf(field, value) };
   if (!entry.detached) entry.tracker.watched.add(entry);
+  entry.tracker.handedOut?.push(entry);
 }
 
 export function writeField(entry: Entry, field: Field, value: unknown): void {
@@ -46,7 +50,7 @@ export function writeField(entry: Entry, field: Field, value: unknown): void {
 }
 
 /** Throws when a stored entity's field cannot change. */
-export function refuseIfFixed({ type }: Entry, field: Field): void {
+export function refuseIfFixed({ type }: Pick<Entry, 'type'>, field: Field): void {
   const reason = field.key
     ? 'it is part of the key of a saved entity. Remove the entity and add a new one'
     : (type.readOnly && !field.transient) || field.readOnly || field.version

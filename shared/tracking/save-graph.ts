@@ -3,7 +3,6 @@ import type { ForeignKey } from '../model/entity-type.js';
 import type { Collection } from './collection.js';
 import type { Entry } from './entry.js';
 import { formerParentOf, parentOf } from './links.js';
-import type { Tracker } from './tracker.js';
 
 export type Strategy = 'safety' | 'hungry' | 'greedy' | 'thrifty';
 
@@ -13,6 +12,11 @@ export const strategies: Readonly<Record<Strategy, { loadsGraph: boolean; savesG
   greedy: { loadsGraph: true, savesGraph: true },
   thrifty: { loadsGraph: true, savesGraph: false },
 };
+
+/** A tracker, or some of its entries with changes. */
+interface Changes {
+  readonly pending: ReadonlySet<Entry>;
+}
 
 export interface Graph {
   readonly entries: Set<Entry>;
@@ -34,9 +38,9 @@ function parentsOf(entry: Entry, foreignKey: ForeignKey): Entry[] {
  * Ways down to the entities with changes. Collections alone would miss a child that was removed or moved
  * away, and one whose parent's collection is not loaded.
  */
-function waysToChanges(tracker: Tracker): Map<Entry, Entry[]> {
+function waysToChanges(pending: ReadonlySet<Entry>): Map<Entry, Entry[]> {
   const children = new Map<Entry, Entry[]>();
-  const climbed = new Set(tracker.pending);
+  const climbed = new Set(pending);
   for (const entry of climbed) {
     for (const foreignKey of entry.type.foreignKeys) {
       for (const parent of leadsDown(foreignKey) ? parentsOf(entry, foreignKey) : []) {
@@ -51,8 +55,8 @@ function waysToChanges(tracker: Tracker): Map<Entry, Entry[]> {
 }
 
 /** The graph of `roots`: down, then up, and down again only from a new parent. */
-export function walkGraph(tracker: Tracker, roots: Iterable<Entry>): Graph {
-  const ways = waysToChanges(tracker);
+export function walkGraph({ pending }: Changes, roots: Iterable<Entry>): Graph {
+  const ways = waysToChanges(pending);
   const entries = new Set<Entry>();
   const collections = new Set<Collection>();
   const descended = new Set<Entry>();
@@ -83,13 +87,13 @@ export function walkGraph(tracker: Tracker, roots: Iterable<Entry>): Graph {
 }
 
 /** The entities with changes that a save of `roots` carries, in the order in which they were first changed. */
-export function entriesToSave(tracker: Tracker, roots: readonly Entry[] | undefined, strategy: Strategy): Entry[] {
+export function entriesToSave({ pending }: Changes, roots: readonly Entry[] | undefined, strategy: Strategy): Entry[] {
   const named = roots && new Set(roots);
   // The walk costs as much as the loaded graph is large, and can add nothing when every change is named.
-  const walks = named && strategies[strategy].savesGraph && [...tracker.pending].some((entry) => !named.has(entry));
-  const reached = walks ? walkGraph(tracker, named).entries : named;
-  if (reached) for (const entry of tracker.pending) if (!reached.has(entry)) refuseStranding(entry, reached);
-  return [...tracker.pending].filter((entry) => !reached || reached.has(entry));
+  const walks = named && strategies[strategy].savesGraph && [...pending].some((entry) => !named.has(entry));
+  const reached = walks ? walkGraph({ pending }, named).entries : named;
+  if (reached) for (const entry of pending) if (!reached.has(entry)) refuseStranding(entry, reached);
+  return [...pending].filter((entry) => !reached || reached.has(entry));
 }
 
 /** The stored row of a child that has moved would be deleted along with the parent that it left. */

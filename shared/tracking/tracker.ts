@@ -16,6 +16,8 @@ export class Tracker {
   readonly pending = new Set<Entry>();
   /** Entries that have handed out a value which can change in place. */
   readonly watched = new Set<Entry>();
+  /** While it is set, it gets an entry each time that one hands out such a value. */
+  handedOut: Entry[] | undefined;
   /** Foreign keys with a loaded collection somewhere; rows need no linking over the others. */
   readonly linked = new Set<ForeignKey>();
   /** Removed many-to-many links, by the keys of their two ends. */

@@ -90,6 +90,12 @@ export function validate(entries: readonly Entry[]): Issue[] | Promise<Issue[]> 
       else if (result?.issues) report(issues, entry, field, result);
     }
   }
+  checkRules(entries, issues);
+  return later.length ? Promise.all(later).then(() => issues) : issues;
+}
+
+/** Adds to `issues` what the rules find that a save of `entries` could break. */
+export function checkRules(entries: readonly Entry[], issues: Issue[]): void {
   for (const entry of ruleSubjects(entries)) {
     for (const rule of entry.type.spec.rules ?? []) {
       try {
@@ -100,7 +106,6 @@ export function validate(entries: readonly Entry[]): Issue[] | Promise<Issue[]> 
       }
     }
   }
-  return later.length ? Promise.all(later).then(() => issues) : issues;
 }
 
 function report(issues: Issue[], entry: Entry, { name }: Field, result: StandardResult): void {

@@ -21,6 +21,8 @@ export interface CallExtras {
   tables?: Table[];
   /** The context's strategy loads whole graphs, so returned entities bring theirs. */
   graph?: boolean;
+  /** The reply to a save leaves out what the client knows already. */
+  delta?: boolean;
   /** Milliseconds. */
   timeout?: number;
   /** Names the call's receipt. Defaults to `callKey` of the header and the call's id. */

@@ -3,7 +3,7 @@ import t from 'tap';
 import { Column, Entity } from '../../shared/index.js';
 import { eventually, settled, watch } from '../live/support.js';
 import { failureOf } from '../support/gateway.js';
-import { startTwins } from './express-support.js';
+import { startTwins } from './twins.js';
 
 const ROWS = 120;
 const series = `from generate_series(1, ${ROWS}) n`;
@@ -55,7 +55,7 @@ const sql = `${tables.join('')}
   insert into mentions values (1, 1, 'n1')`;
 
 const twins = await startTwins(t, sql, [...Object.values(types), Mention], { limits: { statementTimeout: 2500 } });
-const [express] = twins;
+const [unhooked] = twins;
 
 async function editAll(gateway, table: string, order = (rows) => rows, mark = '!') {
   const ctx = gateway.context();
@@ -65,27 +65,24 @@ async function editAll(gateway, table: string, order = (rows) => rows, mark = '!
 }
 
 const plain = (rows) => rows.map(({ id, label, version }) => ({ id, label, version }));
-const stored = async (table: string) => plain(await express.context().query(types[table]).orderBy('id').toArray());
+const stored = async (table: string) => plain(await unhooked.context().query(types[table]).orderBy('id').toArray());
 
 for (const table of ['small', 'wide', 'random', 'padded', 'decimal', 'audited']) {
   await t.test(`${table}: the entities end as they are stored, time after time`, async (t) => {
-    const { ctx, rows } = await editAll(express, table, (all) => all.toReversed());
+    const { ctx, rows } = await editAll(unhooked, table, (all) => all.toReversed());
     for (const round of [1, 2]) {
-      const statements = await express.statementsOf(() => ctx.save());
-      t.notOk(
+      const statements = await unhooked.statementsOf(() => ctx.save());
+      t.equal(
         statements.some((text) => text.includes('for no key update')),
-        'no row was read first',
+        table === 'audited',
+        'only a table with a trigger is read first',
       );
       t.strictSame(plain(rows), await stored(table));
       if (table === 'small' && round === 1) {
-        t.notMatch(
-          statements.find((text) => text.startsWith('update')),
-          /returning/,
-        );
         t.strictSame(
           rows.slice(0, 5).map(({ version }) => version),
           [32767, 1, 0, -32767, 0],
-          'a foreseen int2 wraps around',
+          'an int2 wraps around',
         );
       }
       for (const row of rows) row.label += '?';
@@ -103,16 +100,16 @@ await t.test('an update that a rule diverts is not reported as saved', async (t)
 });
 
 await t.test('a live query sees a cascade from a unique key that is only partly mapped', async (t) => {
-  const watched = watch(t, express.context().query(Mention), ({ label }) => label);
+  const watched = watch(t, unhooked.context().query(Mention), ({ label }) => label);
   await watched.shows(['n1']);
-  await settled(express);
-  await (await editAll(express, 'coded')).ctx.save();
+  await settled(unhooked);
+  await (await editAll(unhooked, 'coded')).ctx.save();
   await watched.shows(['n1!']);
   watched.stop();
 });
 
 await t.test('of two saves in opposite orders one wins whole, and the other conflicts', async (t) => {
-  const edits = [await editAll(express, 'plain'), await editAll(express, 'plain', (rows) => rows.toReversed(), '?')];
+  const edits = [await editAll(unhooked, 'plain'), await editAll(unhooked, 'plain', (rows) => rows.toReversed(), '?')];
   const outcomes = await Promise.allSettled(edits.map(({ ctx }) => ctx.save()));
   const codes = outcomes.map((outcome) => (outcome.status === 'rejected' ? outcome.reason.code : 'saved'));
   t.same(codes.toSorted(), ['CONFLICT', 'saved']);
@@ -120,16 +117,16 @@ await t.test('of two saves in opposite orders one wins whole, and the other conf
 });
 
 await t.test('rows are locked in the order of their keys, whatever the order of the edits', async (t) => {
-  await express.query(`insert into plain select n, 'n', 1 from generate_series(1000, 50000) n; analyze plain`);
-  const ctx = express.context();
+  await unhooked.query(`insert into plain select n, 'n', 1 from generate_series(1000, 50000) n; analyze plain`);
+  const ctx = unhooked.context();
   const rows = await ctx.query(types.plain).orderBy('id').take(ROWS).toArray();
   for (const row of rows.toReversed()) row.label += '!';
-  const holder = await express.runtime.pool.connect();
+  const holder = await unhooked.runtime.pool.connect();
   await holder.query('begin; select from plain where id = 60 for update');
   const saved = ctx.save();
   const waiting = `select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'`;
-  await eventually(t, async () => (await express.query(waiting)).length, 1);
-  const free = await express.query('select id from plain where id in (1, 120) for update skip locked');
+  await eventually(t, async () => (await unhooked.query(waiting)).length, 1);
+  const free = await unhooked.query('select id from plain where id in (1, 120) for update skip locked');
   await holder.query('rollback; delete from plain where id >= 1000');
   holder.release();
   await saved;
@@ -138,8 +135,8 @@ await t.test('rows are locked in the order of their keys, whatever the order of 
 
 await t.test('a statement that runs out of time is refused, and nothing is written', async (t) => {
   const before = await stored('plain');
-  await express.query(`alter table plain add check (id > 1 or pg_sleep(60)::text = '') not valid`);
-  const { ctx } = await editAll(express, 'plain');
+  await unhooked.query(`alter table plain add check (id > 1 or pg_sleep(60)::text = '') not valid`);
+  const { ctx } = await editAll(unhooked, 'plain');
   t.equal((await failureOf(ctx.save())).code, 'LIMIT_EXCEEDED');
   t.strictSame(await stored('plain'), before);
 });

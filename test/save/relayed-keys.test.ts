@@ -1,7 +1,7 @@
 // A lone new parent passes its key to its children inside the database, so that they need not wait for it.
 import t from 'tap';
 import { BelongsTo, Column, Entity, HasMany, HasOne } from '../../shared/index.js';
-import { newRows, startTwins } from './express-support.js';
+import { newRows, startTwins } from './twins.js';
 
 @Entity('Order', { table: 'orders' })
 class Order {
@@ -59,26 +59,29 @@ const sql = `
   create trigger make_unique before insert on accounts for each row execute function make_unique()`;
 
 const twins = await startTwins(t, sql, [Order, Line, Account, Profile, Photo, Badge]);
-const [express] = twins;
+const [unhooked] = twins;
 const taking = (statements: string[]) => statements.filter((text) => text.includes("current_setting('tierwire.key"));
 
 await t.test('each part of a composite key reaches the children, save after save', async (t) => {
   for (const id of [9007199254740993n, 9007199254740994n]) {
-    const ctx = express.context();
+    const ctx = unhooked.context();
     const order = ctx.create(Order, {});
     const lines = [ctx.create(Line, { order }), ctx.create(Line, { order })];
-    t.equal(taking(await express.statementsOf(() => ctx.save())).length, 1);
+    t.equal(taking(await unhooked.statementsOf(() => ctx.save())).length, 1);
     t.equal(order.id, id);
     for (const line of lines) t.strictSame([line.region, line.orderId], [order.region, id]);
-    t.equal((await express.query(`select from lines where region = '${order.region}' and order_id = ${id}`)).length, 2);
+    t.equal(
+      (await unhooked.query(`select from lines where region = '${order.region}' and order_id = ${id}`)).length,
+      2,
+    );
   }
 });
 
 await t.test('children of several parents wait for their own', async (t) => {
-  const ctx = express.context();
+  const ctx = unhooked.context();
   const orders = [ctx.create(Order, {}), ctx.create(Order, {})];
   const lines = orders.toReversed().map((order) => ctx.create(Line, { order }));
-  t.same(taking(await express.statementsOf(() => ctx.save())), []);
+  t.same(taking(await unhooked.statementsOf(() => ctx.save())), []);
   t.strictSame(
     lines.map((line) => line.orderId),
     orders.toReversed().map((order) => order.id),
@@ -96,7 +99,7 @@ async function saveChain(gateway, values: object) {
 }
 
 await t.test('a key passes down a chain', async (t) => {
-  const { name, owners, statements } = await saveChain(express, {});
+  const { name, owners, statements } = await saveChain(unhooked, {});
   t.match(name, /^it's "/);
   t.strictSame(owners, [name, name, name, name]);
   t.equal(taking(statements).length, 2);

@@ -1,40 +1,44 @@
 // `$data.save`: a client's own save.
-import { attachForSave } from '../../write/save/exchange/attach.js';
-import { checkTables } from '../../write/save/exchange/check-tables.js';
-import { recutTables } from '../../write/save/exchange/recut.js';
-import { ReplyTables } from '../../write/save/exchange/reply-tables.js';
-import { planExpress } from '../../write/save/express/plan.js';
-import { ExpressFailed, runExpress } from '../../write/save/express/run.js';
-import { saveEntries } from '../../write/save/save.js';
+import type { ReadTable } from '../../../shared/tracking/merge.js';
+import type { Access } from '../../access/access.js';
+import { checkTables } from '../../write/decode/check-tables.js';
+import { batchesOfRequest, kindAt } from '../../write/decode/from-request.js';
+import { saveRequest } from '../../write/pipeline.js';
+import { replyTables } from '../../write/result/reply.js';
 import type { ActiveCall } from '../active-call.js';
+import { redactTables } from '../entities/redact-tables.js';
+import { ReplyTables } from '../entities/reply-tables.js';
 import { exactlyOnce } from '../receipts.js';
 import type { Answer } from '../runtime.js';
 
-function saveOnce(call: ActiveCall, mayUseExpress: boolean): Promise<Answer> {
-  const { data } = call.runtime;
-  const { entities } = call.rules.settings.limits;
-  const replay = async (answer: Answer): Promise<Answer> => {
-    await recutTables(call.workspace, answer.extras?.tables ?? [], true);
-    return answer;
-  };
-  return exactlyOnce(call, { looksFirst: false, replay }, async (transaction) => {
-    const { clientAccess } = call;
-    const tables = checkTables(data.tables.model, call.extras.tables, entities);
-    const plan = mayUseExpress && planExpress(data, clientAccess, tables);
-    if (plan)
-      return { value: null, extras: { tables: await runExpress({ data, transaction, access: clientAccess }, plan) } };
-
-    const { workspace, access } = call;
-    const locked = await attachForSave(workspace, tables, transaction, clientAccess);
-    const entries = [...workspace.claims.keys()].filter((entry) => entry.tracked);
-    await saveEntries({ workspace, transaction, access }, entries, locked);
-    return { value: null, extras: new ReplyTables(workspace, entities).finish() };
-  });
+/** The rights of the client itself, which `direct: false` narrows. */
+function requireDirectRights(access: Access, tables: readonly ReadTable[]): void {
+  for (const { type, table } of tables) {
+    for (const kind of new Set(table.rows.map((_, origin) => kindAt(table, origin)))) access.require(type, kind);
+    if (table.rows.some((row) => row)) access.require(type, 'read');
+  }
 }
 
 export function save(call: ActiveCall): Promise<Answer> {
-  return saveOnce(call, true).catch((error: unknown) => {
-    if (error instanceof ExpressFailed) return saveOnce(call, false);
-    throw error;
+  const { data } = call.runtime;
+  const { entities } = call.rules.settings.limits;
+  const replay = async (answer: Answer): Promise<Answer> => {
+    await redactTables(call.workspace, answer.extras?.tables ?? [], true);
+    return answer;
+  };
+  return exactlyOnce(call, { looksFirst: false, replay }, async (transaction) => {
+    const { workspace, access, clientAccess } = call;
+    const request = checkTables(data.tables.model, call.extras.tables, entities);
+    requireDirectRights(clientAccess, request);
+    const batches = batchesOfRequest(data.tables, access, request);
+    if (!batches.length) return { value: null };
+    const context = { workspace, transaction, access, delta: !!call.extras.delta };
+    await saveRequest(context, batches);
+    // What an after-hook changed and did not save goes back as an unsaved change, as it does from a service.
+    const leftChanges = [...workspace.tracker.pending].some((entry) => workspace.request.originOf(entry) !== undefined);
+    return {
+      value: null,
+      extras: leftChanges ? new ReplyTables(workspace, entities).finish() : { tables: replyTables(context, batches) },
+    };
   });
 }

@@ -10,9 +10,9 @@ import { type Access, unrestricted } from '../../access/access.js';
 import { explainDatabaseError } from '../../write/database-errors.js';
 import { readerHost } from '../../read/reader-host.js';
 import { SqlQuery } from './raw-sql.js';
-import { saveEntries } from '../../write/save/save.js';
+import { saveEntries } from '../../write/pipeline.js';
 import { knexFor } from './session-knex.js';
-import type { Workspace } from '../../write/workspace.js';
+import type { Workspace } from '../../write/workspace/workspace.js';
 
 /** `call.db`: the queries and the tracking of a client's context, run straight on the database under the caller's rules. */
 export class Database extends UnitOfWork {
@@ -27,7 +27,7 @@ export class Database extends UnitOfWork {
     super();
     this.#workspace = workspace;
     this.#access = access;
-    this.host = readerHost(workspace, access, ({ rows }) => workspace.reads.push(rows));
+    this.host = readerHost(workspace, access, ({ rows }) => workspace.relations.addRead(rows));
   }
 
   /** @internal */
@@ -48,12 +48,12 @@ export class Database extends UnitOfWork {
       this.#explained(() =>
         workspace.session.transaction((transaction) =>
           saveEntries(
-            { workspace, transaction, access: this.#access },
+            { workspace, transaction, access: this.#access, delta: false },
             this.#toSave(roots, options.strategy ?? 'hungry'),
           ),
         ),
       );
-    if (!this.pending().size && !workspace.claims.size) return;
+    if (!workspace.saves.pending(roots).size && !workspace.request.size) return;
     // Inside a larger transaction, only that one can start over.
     await (workspace.session.current ? attempt() : withRetries(attempt));
   }
@@ -81,24 +81,30 @@ export class Database extends UnitOfWork {
     for (const entry of entries) {
       for (const path of paths) {
         const relation = entry.type.relations.get(path.split('.')[0] as string);
-        if (relation) this.#workspace.show(entry, relation.foreignKey, relation.kind !== 'belongsTo');
+        if (relation)
+          this.#workspace.relations.add(
+            entry,
+            relation.foreignKey,
+            relation.kind === 'belongsTo' ? 'parent' : 'children',
+          );
       }
     }
   }
 
   /** A client's change counts even when the row already holds its value: it still has to pass the concurrency check. */
   #toSave(roots: Entry[] | undefined, strategy: Strategy): Entry[] {
-    const { tracker, claims } = this.#workspace;
-    const settled = [...claims]
-      .filter(([entry, claim]) => claim.changed && entry.tracked && !tracker.pending.has(entry))
-      .map(([entry]) => entry);
+    const { request, saves } = this.#workspace;
+    const changes = { pending: saves.pending(roots) };
+    const settled = (saves.isOpen ? [] : [...request.all()]).flatMap(({ entry, changed }) =>
+      changed && entry.tracked && request.openClaim(entry) && !changes.pending.has(entry) ? entry : [],
+    );
     const reached =
       settled.length && roots
         ? strategies[strategy].savesGraph
-          ? walkGraph(tracker, roots).entries
+          ? walkGraph(changes, roots).entries
           : new Set(roots)
         : undefined;
-    return [...entriesToSave(tracker, roots, strategy), ...settled.filter((entry) => !reached || reached.has(entry))];
+    return [...entriesToSave(changes, roots, strategy), ...settled.filter((entry) => !reached || reached.has(entry))];
   }
 
   async #explained<T>(work: () => Promise<T>): Promise<T> {

@@ -9,7 +9,7 @@ import type { TextRow } from '../../postgres/session/connection.js';
 import { textTypes } from '../../postgres/driver/driver-types.js';
 import type { Access } from '../../access/access.js';
 import { parseRows } from '../../mapping/sql-builder.js';
-import type { Workspace } from '../../write/workspace.js';
+import type { Workspace } from '../../write/workspace/workspace.js';
 
 /** Hand-written SQL. It runs once, when it is awaited or turned into entities. Entity rules do not apply to it. */
 export class SqlQuery<Row> implements PromiseLike<Row[]> {

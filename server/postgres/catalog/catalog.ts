@@ -62,6 +62,8 @@ export interface CatalogTable {
   hasAfterTriggers: boolean;
   /** A `BEFORE` or `INSTEAD OF` row trigger can fill in or change values. */
   hasBeforeTriggers: boolean;
+  /** A trigger or a rule of the user's, of any kind, takes part in its writes. */
+  hasTriggersOrRules: boolean;
   columns: CatalogColumn[];
   uniques: CatalogUnique[];
   /** For a partitioned table, also those that only its partitions declare. */

@@ -76,6 +76,8 @@ export class Session implements Runner {
 
   /** Makes `transaction` the current one for the application's code in `work`. */
   async within<T>(transaction: Transaction, work: () => T | Promise<T>): Promise<T> {
+    // The call's own transaction is the current one anyway.
+    if (transaction === this.base && transaction === this.current) return work();
     ambientUsers++;
     try {
       return await ambient.run({ session: this, transaction }, work);
@@ -172,16 +174,17 @@ export class Session implements Runner {
       for (const undo of transaction.onRollback.reverse()) undo();
       // The snapshot or the locks of the whole transaction are at fault, so only starting over can help.
       if (parent && isRetryable(error)) parent.failure ??= error;
-      throw error;
+      throw transaction.explain ? await transaction.explain(parent ?? connection) : error;
     }
   }
 
   private async releaseSavepoint(transaction: Transaction, parent: Transaction): Promise<void> {
     await transaction.run({ text: 'release savepoint tierwire' });
     transaction.open = false;
-    parent.onRollback.push(...transaction.onRollback);
-    parent.onCommit.push(...transaction.onCommit);
-    parent.closing.push(...transaction.closing);
+    // One by one, since there can be more than a call takes arguments.
+    for (const undo of transaction.onRollback) parent.onRollback.push(undo);
+    for (const hook of transaction.onCommit) parent.onCommit.push(hook);
+    for (const statement of transaction.closing) parent.closing.push(statement);
   }
 
   private async commit(transaction: Transaction, writes: boolean): Promise<void> {

@@ -24,6 +24,8 @@ export class Transaction implements Runner {
   readonly closing: Statement[] = [];
   /** The first statement that failed. PostgreSQL refuses the rest, even if the application swallowed the error. */
   failure: unknown;
+  /** Gives the error to throw in the place of the one that rolled this back. `runner` sees the database without its writes. */
+  explain: ((runner: Runner) => Promise<unknown>) | undefined;
   open = true;
 
   constructor(

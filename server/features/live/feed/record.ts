@@ -1,8 +1,10 @@
 // Writes a save's entry in the change feed.
 import { sameWire } from '../../../../shared/model/codec.js';
-import { groupBy } from '../../../write/save/item.js';
+import { groupBy } from '../../../group-by.js';
 import type { Table } from '../../../mapping/tables.js';
-import type { WriteObserver, WrittenRow } from '../../../write/workspace.js';
+import { term } from '../../../read/term.js';
+import type { Batch } from '../../../write/batch.js';
+import type { WriteObserver } from '../../../write/data-layer.js';
 import { arrayText } from '../../../postgres/driver/value-text.js';
 import type { Ripples } from './ripples.js';
 import { CHANNEL, hasTokens, placeOf, type TableChange, tokenOf } from './table-change.js';
@@ -20,47 +22,59 @@ const RECORD = `
   select pg_notify('${CHANNEL}', '') from entry`;
 
 /** Undefined when one is unknown, or they are too many to list. */
-function valuesAt(rows: readonly WrittenRow[], index: number): Set<unknown> | undefined {
+function valuesAt(batches: readonly Batch[], index: number): Set<unknown> | undefined {
   const values = new Set<unknown>();
-  for (const { kind, before, after } of rows) {
-    if (kind !== 'insert') values.add(before?.[index]);
-    if (kind !== 'delete') values.add(after?.[index]);
-    if (values.size > MOST_TOKENS || values.has(undefined)) return undefined;
+  for (const batch of batches) {
+    for (let row = 0; row < batch.size; row++) {
+      if (!batch.changes(row)) continue;
+      if (batch.kind !== 'insert') values.add(batch.stored[row]?.[index]);
+      if (batch.kind !== 'delete') values.add(batch.written[row]?.[index]);
+      if (values.size > MOST_TOKENS || values.has(undefined)) return undefined;
+    }
   }
   values.delete(null);
   return values;
 }
 
-function summarize(table: Table, rows: readonly WrittenRow[], ripples: Ripples): TableChange {
+function summarize(table: Table, batches: readonly Batch[], ripples: Ripples): TableChange {
   const place = placeOf(table);
   const values: Array<[string, string[]]> = [];
   for (const column of table.columns) {
-    const found = hasTokens(column) && valuesAt(rows, column.field.index);
+    const found = hasTokens(column) && valuesAt(batches, column.field.index);
     if (found) values.push([column.name, Array.from(found, (wire) => tokenOf(column, wire))]);
   }
   const rekeyed = table.columns.some(
     ({ name, field: { index } }) =>
       ripples.isFollowed(name) &&
-      rows.some(({ kind, before, after }) => kind === 'update' && !sameWire(before?.[index], after?.[index])),
+      batches.some(
+        ({ kind, changedRows, stored, written }) =>
+          kind === 'update' && changedRows.some((row) => !sameWire(stored[row]?.[index], written[row]?.[index])),
+      ),
   );
   return {
     table: place,
     values: Object.fromEntries(values),
-    deleted: rows.some(({ kind }) => kind === 'delete') || undefined,
+    deleted: batches.some(({ kind }) => kind === 'delete') || undefined,
     rekeyed: rekeyed || undefined,
   };
 }
 
-export const recordWrites =
-  (ripples: Ripples): WriteObserver =>
-  (transaction, written) => {
-    const byTable = groupBy(written, (row) => row.table);
+export const recordWrites = (ripples: Ripples): WriteObserver => ({
+  watches: hasTokens,
+  isWatching: (sql, table) =>
+    `exists (select from tierwire.listeners where ${sql.value(placeOf(table), term('', 'text'))} = any(tables))`,
+  written(transaction, batches) {
+    const byTable = groupBy(
+      batches.filter(({ changedRows }) => changedRows.length),
+      (batch) => batch.table,
+    );
     if (!byTable.size) return;
-    const changes = Array.from(byTable, ([table, rows]) => summarize(table, rows, ripples));
+    const changes = Array.from(byTable, ([table, own]) => summarize(table, own, ripples));
     const places = changes.map(({ table }) => table);
     transaction.closing.push({
       text: RECORD,
       values: [arrayText('text', places), JSON.stringify(changes)],
       prepare: true,
     });
-  };
+  },
+});

@@ -25,7 +25,8 @@ export const relationsSql = `
   ), facts as (
     select root, array_agg(distinct member) as family,
       bool_or(tgtype & 66 = 0 and tgtype & 28 <> 0) as after_triggers,
-      bool_or(tgtype & 1 = 1 and tgtype & 66 <> 0 and tgtype & 20 <> 0) as before_triggers
+      bool_or(tgtype & 1 = 1 and tgtype & 66 <> 0 and tgtype & 20 <> 0) as before_triggers,
+      count(tgrelid) > 0 as triggers
     from family left join pg_trigger on tgrelid = member and not tgisinternal and tgenabled <> 'D'
       and not starts_with(tgname::text, 'tierwire_live_')
     group by root
@@ -35,6 +36,7 @@ export const relationsSql = `
       when 'v' then 'view' when 'm' then 'materialized' else 'foreign' end end as kind,
     c.relkind <> 'p' and c.oid in (select inhparent from pg_inherits) as "hasChildren",
     coalesce(after_triggers, false) as "hasAfterTriggers", coalesce(before_triggers, false) as "hasBeforeTriggers",
+    triggers or c.oid in (select ev_class from pg_rewrite where ev_type <> '1') as "hasTriggersOrRules",
     obj_description(c.oid, 'pg_class') as comment
   from chosen c join facts on root = c.oid
   order by c.nspname, c.relname`;

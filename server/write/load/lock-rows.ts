@@ -1,0 +1,45 @@
+import { type Field, keyOf, keyValues } from '../../../shared/model/entity-type.js';
+import { unrestricted } from '../../access/access.js';
+import { groupBy } from '../../group-by.js';
+import type { Runner } from '../../postgres/session/connection.js';
+import { readInOrder } from '../../read/read-rows.js';
+import type { Batch, BatchRow } from '../batch.js';
+import type { Workspace } from '../workspace/workspace.js';
+
+/**
+ * Reads what rows hold into their batches' `stored`, each under the rules that it faces: one statement for each
+ * table, in one order for all saves. A row that is gone or hidden is left undefined.
+ */
+export async function readStoredRows(
+  { data, access }: Workspace,
+  runner: Runner,
+  rows: readonly BatchRow[],
+  lock: boolean,
+): Promise<void> {
+  const requests = [...groupBy(rows, ({ batch }) => batch.type)].flatMap(([type, ofType]) =>
+    Array.from(
+      groupBy(ofType, ({ batch, row }) => !!batch.restricted[row]),
+      ([restricted, own]) => {
+        const batches = [...new Set(own.map(({ batch }) => batch))];
+        const mode = batches.some(({ kind }) => kind === 'delete') ? ('update' as const) : ('no key update' as const);
+        return {
+          type,
+          own,
+          access: restricted ? access : unrestricted,
+          keys: own.map(({ batch, row }) => keyValues(type.key, batch.originals[row] ?? [])),
+          wanted: (field: Field) => !field.deferred || batches.some(({ deferred }) => deferred.has(field)),
+          lock: lock ? mode : undefined,
+        };
+      },
+    ),
+  );
+  for (const [{ type, own }, found] of await readInOrder(runner, data.tables, requests)) {
+    for (const { batch, row } of own) {
+      const stored = (batch.stored[row] = found.get(keyOf(type.key, batch.originals[row] ?? [])));
+      const tracked = batch.tracked?.[row];
+      if (tracked) tracked.stored = stored;
+    }
+  }
+}
+
+export const isUnlocked = ({ kind, locked }: Batch): boolean => kind !== 'insert' && !locked;

@@ -1,0 +1,78 @@
+// The reply to a client's own save.
+import { sameWire } from '../../../shared/model/codec.js';
+import { type Field, type Row, slots } from '../../../shared/model/entity-type.js';
+import { UNSET } from '../../../shared/wire/messagepack.js';
+import type { Table as WireTable } from '../../../shared/wire/tables.js';
+import { groupBy } from '../../group-by.js';
+import type { RequestBatch } from '../decode/request-batch.js';
+import type { Save } from '../save.js';
+import { addDeleteActions } from './delete-actions.js';
+
+/** By row: what it holds now, or undefined when it is gone. Hooks may have saved an entity again since. */
+function outcomesOf(batch: RequestBatch): Array<Row | undefined> {
+  const { claims, written, stored, kind } = batch;
+  return batch.origins.map((_, row) => {
+    if (claims[row]) return claims[row].entry.stored;
+    return kind === 'delete' ? undefined : batch.changes(row) ? written[row] : stored[row];
+  });
+}
+
+/** Whether the client knows each row's value of `field`: it sent that, or the version vouches for what it read. */
+function isKnown(batch: RequestBatch, outcomes: ReadonlyArray<Row | undefined>, field: Field): boolean {
+  const { type, values, originals, stored, parents } = batch;
+  const { index } = field;
+  if (field.key || field.custom || field.foreignKeys.some((foreignKey) => parents.has(foreignKey))) return false;
+  const version = type.concurrency === 'none' ? -1 : (type.version?.index ?? -1);
+  const sent = values[index];
+  return outcomes.every((outcome, row) => {
+    const wire = outcome?.[index];
+    if (wire === undefined) return true;
+    if (sent?.[row] !== undefined) return sameWire(wire, sent[row]);
+    return originals[row]?.[version] !== undefined && sameWire(wire, stored[row]?.[index]);
+  });
+}
+
+function tableOf({ workspace, delta }: Save, batches: readonly RequestBatch[], abridged: boolean): WireTable {
+  const { clientAccess, access, data } = workspace;
+  const { type } = batches[0] as RequestBatch;
+  const outcomes = batches.map(outcomesOf);
+  // The right to insert a row is not the right to read it back.
+  const readable = access.can(type, 'read');
+  const fields = type.fields.filter(
+    (field) =>
+      (readable || field.key || field.version) &&
+      clientAccess.canRead(field) &&
+      batches.some((batch, at) => {
+        const rows = outcomes[at] ?? [];
+        return rows.some((row) => row?.[field.index] !== undefined) && !(delta && isKnown(batch, rows, field));
+      }),
+  );
+  /** By row of the request: false for one that was deleted, and a hole for one that was never saved. */
+  const byOrigin: Array<Row | false> = [];
+  batches.forEach(({ origins, claims }, at) =>
+    origins.forEach((origin, row) => {
+      if (claims[row] && !claims[row].entry.savedAt) return;
+      const outcome = outcomes[at]?.[row];
+      const wires = slots(fields.length);
+      if (outcome)
+        fields.forEach(({ index }, place) => (wires[place] = outcome[index] === undefined ? UNSET : outcome[index]));
+      byOrigin[origin] = outcome ? wires : false;
+    }),
+  );
+  const rows = byOrigin.filter((row) => !!row);
+  const table: WireTable = { type: type.name, fields: fields.map(({ name }) => name), rows };
+  if (abridged && rows.length === batches.reduce((count, { size }) => count + size, 0))
+    return { ...table, saved: true };
+  table.saved = [];
+  for (const [origin, row] of byOrigin.entries()) if (row !== undefined) table.saved.push(origin);
+  if (rows.length) table.origins = table.saved.filter((origin) => byOrigin[origin]);
+  if (rows.length < table.saved.length) addDeleteActions(table, data.tables, type);
+  return table;
+}
+
+/** One table for each type of the request, cut by the field rules. */
+export function replyTables(save: Save, batches: readonly RequestBatch[]): WireTable[] {
+  // A client that does not ask for deltas gets the short form only where the first release could send it.
+  const abridged = save.delta || batches.every(({ kind }) => kind === 'insert');
+  return Array.from(groupBy(batches, ({ type }) => type).values(), (own) => tableOf(save, own, abridged));
+}

@@ -10,6 +10,8 @@ export interface Access {
   readonly restricted: boolean;
   /** It is a client that asks, not service code: `direct: false` and `@Internal` hold as well. */
   readonly forClient: boolean;
+  /** Equal for callers who get the same answer to everything but `rows`. */
+  readonly rightsKey: string;
   can(type: EntityType, right: Right): boolean;
   require(type: EntityType, right: Right): void;
   canRead(member: Field | Relation): boolean;
@@ -26,6 +28,7 @@ export interface Access {
 export const unrestricted: Access = {
   restricted: false,
   forClient: false,
+  rightsKey: 'unrestricted',
   can: () => true,
   require() {},
   canRead: () => true,
@@ -36,6 +39,10 @@ export const unrestricted: Access = {
   rows: () => undefined,
   maxRows: () => undefined,
 };
+
+/** `access` with other row rules. */
+export const withRowRules = (access: Access, rows: Access['rows']): Access =>
+  Object.assign(Object.create(access) as Access, { rows });
 
 const isRelation = (member: Field | Relation): member is Relation => 'target' in member;
 
@@ -58,6 +65,10 @@ export class CallerAccess implements Access {
     /** The application's query interceptors. */
     private readonly intercept: (type: EntityType) => Expression | undefined,
   ) {}
+
+  get rightsKey(): string {
+    return `${this.forClient} ${this.policy.verdictsFor(this.caller)}`;
+  }
 
   can(type: EntityType, right: Right): boolean {
     const { direct, rights } = this.policy.rulesOf(type);
@@ -113,8 +124,11 @@ export class CallerAccess implements Access {
 
   rows(type: EntityType): Expression | undefined {
     const { policy, caller } = this;
-    const binding = policy.rulesOf(type).rows.filter(({ unless }) => !policy.constraints.check(unless, caller).allowed);
-    return allOf(...binding.map((rule) => rule.expressionFor(caller.user)), this.intercept(type));
+    let all: Expression | undefined;
+    for (const rule of policy.rulesOf(type).rows)
+      if (!policy.constraints.check(rule.unless, caller).allowed) all = allOf(all, rule.expressionFor(caller.user));
+    const filter = this.intercept(type);
+    return filter ? allOf(all, filter) : all;
   }
 
   maxRows(type: EntityType): number | undefined {

@@ -19,10 +19,15 @@ export class Refusal extends TierwireError {
   }
 }
 
+let policies = 0;
+
 /** The access rules of one version of the settings. */
 export class Policy {
   readonly constraints: Constraints;
   private readonly entities: Map<EntityType, EntityRules>;
+  private readonly id = ++policies;
+  /** The constraints that rights on entities and their members depend on. */
+  private readonly assigned: ReadonlySet<string | undefined>;
 
   constructor(
     readonly settings: Settings,
@@ -30,6 +35,18 @@ export class Policy {
   ) {
     this.constraints = new Constraints(settings);
     this.entities = compileEntityRules(settings, model);
+    const assignments = [...this.entities.values()].flatMap(({ rights, members }) => [
+      ...Object.values(rights),
+      ...[...members.values()].flatMap(({ read, write }) => [read, write]),
+    ]);
+    this.assigned = new Set(assignments.map((assigned) => assigned?.constraint));
+  }
+
+  /** Equal for callers who have the same rights on all entities under this very policy. */
+  verdictsFor(caller: Caller): string {
+    let verdicts = `${this.id} `;
+    for (const name of this.assigned) verdicts += this.constraints.check(name, caller).allowed ? 'y' : 'n';
+    return verdicts;
   }
 
   rulesOf(type: EntityType): EntityRules {

@@ -13,6 +13,9 @@ type Typed = Pick<Column, 'type' | 'cast' | 'delimiter'>;
 /** SQL, alone or with the type of its value. */
 export type Fragment = string | { readonly sql: string; readonly type: string };
 
+/** Makes the parameters for `input`, and gives the SQL that uses them. It may be run again on another query's input. */
+export type Binder<Input, Context, Written> = (sql: SqlBuilder, input: Input, context: Context) => Written;
+
 /** `unnest` flattens arrays and spreads a composite value over several columns, so whatever could be either goes as text. */
 const travelsAsText = ({ type, cast }: Typed): boolean =>
   cast.endsWith('[]') || !(scalars.has(type) || /^(text|varchar|char|bpchar|enum)$/.test(type));
@@ -33,17 +36,26 @@ export class SqlBuilder {
   private aliases = 0;
   private prepare = true;
 
+  get parameters(): number {
+    return this.values.length;
+  }
+
   alias(): string {
     return `t${this.aliases++}`;
   }
 
-  /** Has `write` make the parameters of `input`, which is a part of a query that holds values. */
+  /** The way to a query's values for a statement that may be reused. `write` and `context` must not hold any. */
   bind<Input extends object, Context, Written extends Fragment>(
-    write: (sql: SqlBuilder, input: Input, context: Context) => Written,
+    write: Binder<Input, Context, Written>,
     input: Input,
     context: Context,
   ): Written {
     return write(this, input, context);
+  }
+
+  /** A text that is the same for all queries of one shape, such as a name. */
+  constant(text: string): string {
+    return `$${this.values.push(text)}::text`;
   }
 
   value(wire: unknown, { type, cast, delimiter }: Typed): string {
@@ -78,23 +90,45 @@ export class SqlBuilder {
 
   /** The condition that `columns` of `alias` hold one of `keys`. */
   among(alias: string, columns: readonly Column[], keys: ReadonlyArray<readonly unknown[]>): string {
+    const own = columns.map((column) => comparable(alias, column));
+    const wiresOf = (at: number): unknown[] => keys.map((key) => key[at]);
+    const [only] = columns;
+    if (only && columns.length === 1 && !only.cast.endsWith('[]')) return `${own[0]} = ${this.oneOf(only, wiresOf(0))}`;
     const lists = columns.map((column, at) => {
-      const wires = keys.map((key) => key[at]);
+      const wires = wiresOf(at);
       return this.bulkList(wires, widened(column, wires));
     });
-    const own = columns.map((column) => comparable(alias, column));
-    const [only] = columns.length === 1 ? columns : [];
-    if (only && !only.cast.endsWith('[]')) return `${own[0]} = ${this.anyOf(lists[0] as string, only)}`;
     const items = columns.map((column, at) => this.item(`k.c${at}`, column));
     return `(${own.join(', ')}) in (select ${items.join(', ')} from unnest(${lists.join(', ')}) k(${columns.map((_, at) => `c${at}`).join(', ')}))`;
   }
 
+  /**
+   * The right side of `=`. PostgreSQL plans a prepared statement anew each time while that promises a cheaper plan, as
+   * it does for any list of under ten. So one key is no list, and a subquery hides the length of a short one.
+   */
+  private oneOf(column: Column, wires: readonly unknown[]): string {
+    const typed = widened(column, wires);
+    if (wires.length === 1) return this.value(wires[0], typed);
+    const list = this.bulkList(wires, typed);
+    const hidden = column.indexed && wires.length <= LONGEST_PREPARED_LIST;
+    return hidden ? `any((select ${list})::${typed.cast}[])` : this.anyOf(list, column);
+  }
+
   /** `columns` are those that its rows begin with, if they go to `parseRows`. */
   finish(text: string, columns: readonly Column[] = []): Statement {
-    const integers = columns.map(({ field }) => field.type === 'int4' || field.type === 'int2');
-    return { text, values: this.values, prepare: this.prepare, integers };
+    return { text, values: this.values, prepare: this.prepare, integers: integersOf(columns) };
   }
 }
+
+export const amongKeys: Binder<
+  ReadonlyArray<readonly unknown[]>,
+  { alias: string; columns: readonly Column[] },
+  string
+> = (sql, keys, { alias, columns }) => sql.among(alias, columns, keys);
+
+/** By column: whether the driver may read it as a number. */
+export const integersOf = (columns: readonly Column[]): boolean[] =>
+  columns.map(({ field }) => field.type === 'int4' || field.type === 'int2');
 
 /** No operator takes a domain over an enum, or an array of a domain, so those are cast to their base. */
 export function comparable(alias: string, column: Column): string {

@@ -1,4 +1,4 @@
-// Reads the far side of a relation for many rows with one statement.
+// Reads the far side of relations, and records which rows belong to which.
 import {
   type Field,
   type ForeignKey,
@@ -10,13 +10,13 @@ import {
 import { relationOf } from '../../shared/model/model.js';
 import { keysOf } from '../../shared/query/load.js';
 import type { IncludeTree, Selection } from '../../shared/query/tree.js';
-import type { Runner } from '../postgres/session/connection.js';
-import { columnList, parseRows } from '../mapping/sql-builder.js';
-import { columnOf } from '../mapping/tables.js';
-import { Compiler } from './compiler.js';
-import { orderClause, sortTerms, tiesOf } from './ordering.js';
+import type { Runner, TextRow } from '../postgres/session/connection.js';
+import { amongKeys, integersOf, parseRows } from '../mapping/sql-builder.js';
+import type { Part } from './combined-select.js';
+import { compileRelation, endsOf, type RelationSelect } from './relation-select.js';
 import type { RowSet, RowTable } from './row-set.js';
-import { joinConditions, matches } from './source.js';
+import { Shape } from './shape.js';
+import { type Plan, StatementCache } from './statement-cache.js';
 
 export interface Reading {
   readonly runner: Runner;
@@ -29,10 +29,13 @@ export interface Reached {
   readonly positions: readonly number[];
 }
 
-/** The fields by which a relation leaves its owner, and those by which it enters the next table. */
-export function endsOf({ kind, foreignKey }: Relation): [near: readonly Field[], far: readonly Field[]] {
-  return kind === 'belongsTo' ? [foreignKey.fields, foreignKey.references] : [foreignKey.references, foreignKey.fields];
+/** `members` are the targets themselves, or for many-to-many the links to them. */
+interface Related {
+  readonly members: Reached;
+  readonly targets: Reached;
 }
+
+const cache = new StatementCache<RelationSelect & Plan>();
 
 /** The padding of a `char` would keep it from matching the `varchar` at the other end. */
 function unpadded(
@@ -46,57 +49,31 @@ function unpadded(
   );
 }
 
-/** `members` are the targets themselves, or for many-to-many the links to them. */
 export async function readRelation(
   { runner, rows }: Reading,
   relation: Relation,
   keys: ReadonlyArray<readonly unknown[]>,
   selection: Selection,
-): Promise<{ members: Reached; targets: Reached }> {
+): Promise<Related> {
+  const { owner, name, onward, target } = relation;
+  const sought = unpadded(endsOf(relation)[0], keys);
+  const shape = new Shape().name(owner.name).name(name).keys(sought).selection(selection).add(rows.mostEntities);
+  for (const type of onward ? [onward.child, target] : [target]) shape.columns(rows.table(type).columns);
+  const [statement, select] = cache.get(rows.schema, rows.access, shape, (compiler) => {
+    const compiled = compileRelation(compiler, rows, relation, selection, (alias, columns) =>
+      compiler.sql.bind(amongKeys, sought, { alias, columns }),
+    );
+    return { ...compiled, integers: integersOf(compiled.columns) };
+  });
+  return addRelated(rows, select, keys.length ? await runner.run(statement) : []);
+}
+
+function addRelated(rows: RowSet, { relation, columns, sortKey }: RelationSelect, answer: TextRow[]): Related {
   const { onward, target } = relation;
-  rows.access.requireRead(relation);
   const memberTable = rows.table(onward?.child ?? target);
   const targetTable = rows.table(target);
-  const compiler = new Compiler(rows.schema, rows.access);
-  const member = compiler.source(memberTable.type);
-  const source = onward ? compiler.source(target) : member;
-  const [near, far] = endsOf(relation);
-  const scope = compiler.scope(source);
-  const filter = selection.where && scope.condition(selection.where);
-  const { skip = 0, take } = selection;
-  const paged = skip > 0 || take !== undefined;
-  // PostgreSQL sends nothing until it has sorted, while rows that come in nearly their order take no time to sort here.
-  const sortKey = paged || onward || selection.orderBy ? undefined : memberTable.integerKey;
-  const ties = sortKey === undefined ? tiesOf(source, paged) : [];
-  const order = orderClause(sortTerms(selection.orderBy, (by) => scope.value(by), ties));
-  const among = compiler.sql.among(
-    member.alias,
-    far.map((field) => columnOf(member.table, field)),
-    unpadded(near, keys),
-  );
-
-  const columns = onward ? [...memberTable.columns, ...targetTable.columns] : memberTable.columns;
-  const list =
-    columnList(member.alias, memberTable.columns) +
-    (onward ? `, ${columnList(source.alias, targetTable.columns)}` : '');
-  const from = onward ? `${member.from}, ${source.from}` : member.from;
-  const where = joinConditions(
-    among,
-    member.visible,
-    onward && joinConditions(matches(onward, member, source), source.visible),
-    filter,
-  );
-  let text = `select ${list} from ${from} where ${where}${order}`;
-  if (paged) {
-    const rank = `row_number() over (partition by ${far.map((field) => member.term(field).sql).join(', ')}${order})`;
-    const names = columns.map((_, at) => `c${at}`).join(', ');
-    const last = take === undefined ? '' : ` and rank - ${skip} <= ${take}`;
-    text = `select ${names} from (select ${list}, ${rank} from ${from} where ${where}) q(${names}, rank) where rank > ${skip}${last} order by rank`;
-  }
-  const limit = rows.limitFor(memberTable.type);
-  const statement = compiler.sql.finish(Number.isFinite(limit) ? `${text} limit ${limit}` : text, columns);
-  const found = keys.length ? parseRows(await runner.run(statement), columns) : [];
-  if (sortKey !== undefined) found.sort((a, b) => (a[sortKey] as number) - (b[sortKey] as number));
+  const found = parseRows(answer, columns);
+  if (sortKey !== undefined) found.sort((a, b) => Number(a[sortKey]) - Number(b[sortKey]));
 
   const targetRows = onward && found.map((row) => row.splice(memberTable.columns.length));
   const members = { table: memberTable, positions: memberTable.add(found) };
@@ -140,10 +117,20 @@ export async function follow(
   selection: Selection = {},
 ): Promise<Reached> {
   const keys = keysOf(owners.table.placed(endsOf(relation)[0]), rowsOf(owners));
-  const { members, targets } = await readRelation(reading, relation, keys, selection);
-  if (relation.kind === 'belongsTo') markFollowed(owners, relation.foreignKey);
-  else linkChildren(relation.foreignKey, owners, members);
+  return tie(owners, relation, await readRelation(reading, relation, keys, selection));
+}
+
+function tie(owners: Reached, { kind, foreignKey }: Relation, { members, targets }: Related): Reached {
+  if (kind === 'belongsTo') markFollowed(owners, foreignKey);
+  else linkChildren(foreignKey, owners, members);
   return targets;
+}
+
+/** Takes in the includes that came with the query's own statement. `answers` has the rows of each of `parts`. */
+export function addIncluded(rows: RowSet, roots: Reached, parts: readonly Part[], answers: TextRow[][]): void {
+  const reached = [roots];
+  for (const [at, part] of parts.entries())
+    reached.push(tie(reached[part.owner] ?? roots, part.relation, addRelated(rows, part, answers[at] ?? [])));
 }
 
 /** Sibling includes are sent together. `lenient` skips what the caller may not read, instead of refusing. */

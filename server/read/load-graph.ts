@@ -7,7 +7,6 @@ import { columnList, parseRows } from '../mapping/sql-builder.js';
 import { columnOf } from '../mapping/tables.js';
 import { Compiler } from './compiler.js';
 import {
-  endsOf,
   follow,
   followIncludes,
   linkChildren,
@@ -18,6 +17,7 @@ import {
   rowsOf,
 } from './follow.js';
 import { orderClause, tiesOf } from './ordering.js';
+import { endsOf } from './relation-select.js';
 import type { RowTable } from './row-set.js';
 import { joinConditions } from './source.js';
 

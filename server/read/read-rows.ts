@@ -1,9 +1,10 @@
 import { type EntityType, type Field, type KeyValue, keyOf, type Row } from '../../shared/model/entity-type.js';
 import type { Runner } from '../postgres/session/connection.js';
 import type { Access } from '../access/access.js';
-import { Compiler } from './compiler.js';
+import { Shape } from './shape.js';
 import { joinConditions } from './source.js';
-import { columnList, modelRow, parseRows } from '../mapping/sql-builder.js';
+import { type Plan, StatementCache } from './statement-cache.js';
+import { amongKeys, columnList, integersOf, modelRow, parseRows } from '../mapping/sql-builder.js';
 import { columnOf, keyColumns, type Tables } from '../mapping/tables.js';
 
 export interface RowRequest {
@@ -18,6 +19,8 @@ export interface RowRequest {
 
 export type RowsByKey = Map<KeyValue | undefined, Row>;
 
+const cache = new StatementCache<Plan>();
+
 /** Reads rows by key under the row rules of `access`, with their hidden fields. Locks are taken in key order. */
 export async function readRows(
   runner: Runner,
@@ -28,27 +31,24 @@ export async function readRows(
   const { type, by = type.key, keys, wanted = (field) => !field.deferred, lock } = request;
   if (lock && tables.of(type).columns.some(({ field, expression }) => expression && wanted(field))) {
     // A statement that has waited for a lock sees the row as it is now, but other tables as they were before.
-    const steps = [
-      { ...request, wanted: () => false },
-      { ...request, lock: undefined },
-    ];
-    return (await Promise.all(steps.map((step) => readRows(runner, tables, access, step))))[1] as RowsByKey;
+    const [, rows] = await Promise.all([
+      readRows(runner, tables, access, { ...request, wanted: () => false }),
+      readRows(runner, tables, access, { ...request, lock: undefined }),
+    ]);
+    return rows;
   }
-  const compiler = new Compiler(tables, access);
-  const { table, alias, visible, from } = compiler.source(type);
+  const table = tables.of(type);
   const columns = table.columns.filter(({ field }) => by.includes(field) || wanted(field));
-  const among = compiler.sql.among(
-    alias,
-    by.map((field) => columnOf(table, field)),
-    keys,
-  );
-  const locking = lock ? ` order by ${columnList(alias, keyColumns(table))} for ${lock} of ${alias}` : '';
-  const found = await runner.run(
-    compiler.sql.finish(
-      `select ${columnList(alias, columns)} from ${from} where ${joinConditions(among, visible)}${locking}`,
-      columns,
-    ),
-  );
+  const sought = by.map((field) => columnOf(table, field));
+  const shape = new Shape().name(type.name).columns(columns).columns(sought).keys(keys).add(lock);
+  const [statement] = cache.get(tables, access, shape, (compiler) => {
+    const { alias, visible, from } = compiler.source(type);
+    const where = joinConditions(compiler.sql.bind(amongKeys, keys, { alias, columns: sought }), visible);
+    const locking = lock ? ` order by ${columnList(alias, keyColumns(table))} for ${lock} of ${alias}` : '';
+    const text = `select ${columnList(alias, columns)} from ${from} where ${where}${locking}`;
+    return { text, integers: integersOf(columns) };
+  });
+  const found = await runner.run(statement);
   const rows: RowsByKey = new Map();
   const aligned = columns.length === type.fields.length;
   for (const parsed of parseRows(found, columns)) {

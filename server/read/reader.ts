@@ -3,18 +3,21 @@ import type { EntityType, Field } from '../../shared/model/entity-type.js';
 import { fieldOf, relationOf } from '../../shared/model/model.js';
 import { isCut } from '../../shared/query/include.js';
 import type { LoadTree, QueryResult, QueryTree } from '../../shared/query/tree.js';
-import type { Connection, Runner, TextRow } from '../postgres/session/connection.js';
+import type { Connection, Runner, Statement, TextRow } from '../postgres/session/connection.js';
 import { BEGIN_SNAPSHOT, type Session } from '../postgres/session/session.js';
 import { parserOf } from '../postgres/driver/value-text.js';
 import type { Access } from '../access/access.js';
 import { explainQueryError } from './query-errors.js';
 import { parseRows } from '../mapping/sql-builder.js';
 import type { Tables } from '../mapping/tables.js';
-import { endsOf, followIncludes, readRelation } from './follow.js';
+import { splitParts } from './combined-select.js';
+import { addIncluded, followIncludes, readRelation } from './follow.js';
 import { loadGraph } from './load-graph.js';
-import { writeCursor } from './ordering.js';
+import { readCursor, writeCursor } from './ordering.js';
+import { type QueryPlan, queryStatement } from './query-statement.js';
+import { endsOf } from './relation-select.js';
 import { checkRowCap, RowSet } from './row-set.js';
-import { acceptKeys, compileSelect, type Select } from './select.js';
+import { acceptKeys, type SelectOptions } from './select.js';
 
 export interface Read {
   result: QueryResult;
@@ -34,42 +37,30 @@ export class Reader {
   ) {}
 
   /** The statement for the query's own rows. */
-  compile(tree: QueryTree, rows = this.rowSet(), limited = true): Select {
-    const { tables, access } = this;
-    const type = tables.model.type(tree.entity);
-    access.require(type, 'read');
-    if (tree.include?.some(isCut) && !tree.untracked) {
-      throw badRequest(
-        'A filtered or limited include needs noTracking() or a projection, since a tracked collection is always complete.',
-      );
-    }
-    if (tree.include?.length && (tree.groupBy || (tree.distinct && tree.select)))
-      throw badRequest('Groups and distinct values cannot have includes.');
-    if (tree.after !== undefined && (!tree.take || tree.reduce)) throw badRequest('A page needs a size of at least 1.');
-    const columns = readsEntities(tree) ? rows.table(type, this.wantedFields(type, tree)).columns : [];
-    // One more than the page tells whether another follows.
-    const paged = tree.after === undefined ? tree : { ...tree, take: (tree.take ?? 0) + 1 };
-    const most = limited && !tree.reduce ? rows.limitFor(type) : undefined;
-    return compileSelect(paged, { tables, access, type, columns, most });
+  compile(tree: QueryTree): { statement: Statement } {
+    const rows = this.rowSet();
+    return { statement: queryStatement(tree, this.check(tree, rows), rows)[0] };
   }
 
   async query(tree: QueryTree): Promise<Read> {
     const rows = this.rowSet();
-    const select = this.compile(tree, rows);
-    const { skip: _skip, take: _take, after: _after, include: _include, orderBy: _orderBy, ...unpaged } = tree;
-    const counting = tree.total ? this.compile({ ...unpaged, reduce: 'count' }) : undefined;
+    const [statement, plan] = queryStatement(
+      tree,
+      this.check(tree, rows),
+      rows,
+      tree.reduce ? undefined : tree.include,
+    );
+    const counting = tree.total ? this.compile(countOf(tree)).statement : undefined;
     const work = async (runner: Runner): Promise<Read> => {
-      const [found, counted] = await Promise.all([
-        runner.run(select.statement),
-        counting && runner.run(counting.statement),
-      ]);
-      const result = await this.finish(runner, tree, select, rows, found);
+      const [found, counted] = counting
+        ? await Promise.all([runner.run(statement), runner.run(counting)])
+        : [await runner.run(statement)];
+      const result = await this.finish(runner, tree, plan, rows, found);
       if (counted) result.total = Number(counted[0]?.[0]);
       return { result, rows };
     };
-    return (counting || tree.graph || tree.include?.length ? this.session.snapshot(work) : work(this.session)).catch(
-      explainQueryError,
-    );
+    const followed = !plan.combined && (tree.graph || tree.include?.length);
+    return (counting || followed ? this.session.snapshot(work) : work(this.session)).catch(explainQueryError);
   }
 
   async load({ entity, include, keys }: LoadTree): Promise<Read> {
@@ -108,7 +99,8 @@ export class Reader {
     if (tree.reduce || tree.total || tree.after !== undefined)
       throw badRequest('A stream cannot be reduced, counted or paged.');
     const { session } = this;
-    const select = this.compile(tree, undefined, false);
+    const first = this.rowSet();
+    const [{ text, values }, plan] = queryStatement(tree, { ...this.check(tree, first), most: undefined }, first);
     const outer = session.current;
     const leave = outer ? undefined : session.pool.admitCursor();
     let connection: Connection | undefined;
@@ -117,18 +109,15 @@ export class Reader {
     try {
       const runner = outer ?? (connection = await session.acquire());
       if (connection) await runner.run({ text: BEGIN_SNAPSHOT });
-      await runner.run({
-        text: `declare ${cursor} no scroll cursor for ${select.statement.text}`,
-        values: select.statement.values,
-      });
+      await runner.run({ text: `declare ${cursor} no scroll cursor for ${text}`, values });
       for (let count = size, total = 0; count === size; ) {
         session.checkCancelled();
         const found = await runner.run({ text: `fetch ${size} from ${cursor}` });
         count = found.length;
-        checkRowCap(this.access, this.tables.model.type(tree.entity), (total += count));
+        checkRowCap(this.access, plan.select.type, (total += count));
         const rows = this.rowSet();
-        this.compile(tree, rows);
-        if (count) yield { result: await this.finish(runner, tree, select, rows, found), rows };
+        this.check(tree, rows);
+        if (count) yield { result: await this.finish(runner, tree, plan, rows, found), rows };
       }
     } catch (error) {
       explainQueryError(error);
@@ -138,6 +127,22 @@ export class Reader {
       if (connection) session.release(connection);
       leave?.();
     }
+  }
+
+  /** Refuses what cannot be asked, and gives `rows` its first table. */
+  private check(tree: QueryTree, rows: RowSet): SelectOptions {
+    const type = this.tables.model.type(tree.entity);
+    this.access.require(type, 'read');
+    if (!tree.untracked && tree.include?.some(isCut)) {
+      throw badRequest(
+        'A filtered or limited include needs noTracking() or a projection, since a tracked collection is always complete.',
+      );
+    }
+    if (tree.include?.length && (tree.groupBy || (tree.distinct && tree.select)))
+      throw badRequest('Groups and distinct values cannot have includes.');
+    if (tree.after !== undefined && (!tree.take || tree.reduce)) throw badRequest('A page needs a size of at least 1.');
+    const columns = readsEntities(tree) ? rows.table(type, this.wantedFields(type, tree)).columns : [];
+    return { type, columns, most: tree.reduce ? undefined : rows.limitFor(type) };
   }
 
   private rowSet(): RowSet {
@@ -163,18 +168,18 @@ export class Reader {
   private async finish(
     runner: Runner,
     tree: QueryTree,
-    { terms, after }: Select,
+    { select: { type, terms, order }, combined }: QueryPlan,
     rows: RowSet,
-    found: TextRow[],
+    answer: TextRow[],
   ): Promise<QueryResult> {
-    const type = this.tables.model.type(tree.entity);
+    const [found, ...included] = combined ? splitParts(combined, answer) : [answer];
     const table = readsEntities(tree) ? rows.table(type) : undefined;
     const width = table?.columns.length ?? 0;
     const result: QueryResult = { count: 0 };
     if (tree.after !== undefined) {
       const more = found.length > (tree.take ?? 0) && found.pop();
       const cursorValues = found.map((row) => row.splice(width + terms.length));
-      result.next = more ? writeCursor(cursorValues, after) : null;
+      result.next = more ? writeCursor(cursorValues, tree.after ? readCursor(tree.after, order) : undefined) : null;
     }
     if (!tree.reduce) rows.checkSize(type, found.length);
     if (terms.length) {
@@ -185,10 +190,16 @@ export class Reader {
     if (!table) return result;
     const roots = { table, positions: table.add(parseRows(found, table.columns)) };
     result.count = found.length;
-    if (tree.include) await followIncludes({ runner, rows }, roots, tree.include);
+    if (combined) addIncluded(rows, roots, combined.parts, included);
+    else if (tree.include) await followIncludes({ runner, rows }, roots, tree.include);
     else if (tree.graph) await loadGraph({ runner, rows }, roots);
     return result;
   }
+}
+
+function countOf(tree: QueryTree): QueryTree {
+  const { skip: _skip, take: _take, after: _after, include: _include, orderBy: _orderBy, ...unpaged } = tree;
+  return { ...unpaged, reduce: 'count' };
 }
 
 const readsEntities = ({ reduce, select, include }: QueryTree): boolean => !reduce && (!select || !!include?.length);

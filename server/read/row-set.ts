@@ -3,6 +3,7 @@ import {
   type EntityType,
   type Field,
   type ForeignKey,
+  type KeyPart,
   type KeyValue,
   keyOf,
   type Row,
@@ -17,7 +18,7 @@ export class RowTable {
   readonly links = new Map<ForeignKey, Array<number[] | null>>();
   /** The rows whose parent over a foreign key was asked for. */
   readonly followed: Array<[ForeignKey, positions: readonly number[]]> = [];
-  private readonly key: Field[];
+  private readonly key: KeyPart[];
   /** Built when a second statement brings rows, since one statement repeats none. */
   private index: Map<KeyValue | undefined, number> | undefined;
 
@@ -35,8 +36,11 @@ export class RowTable {
   }
 
   /** The same fields, indexed by their place in this table's rows. */
-  placed(fields: readonly Field[]): Field[] {
-    return fields.map((field) => ({ ...field, index: this.columns.findIndex((column) => column.field === field) }));
+  placed(fields: readonly Field[]): KeyPart[] {
+    return fields.map((field) => ({
+      type: field.type,
+      index: this.columns.findIndex((column) => column.field === field),
+    }));
   }
 
   /** Gives the position of each row. */
@@ -72,7 +76,7 @@ export class RowSet {
   constructor(
     readonly schema: Tables,
     readonly access: Access,
-    private readonly mostEntities: number,
+    readonly mostEntities: number,
   ) {}
 
   /** `wanted` picks the columns, the first time that the type is asked for. */

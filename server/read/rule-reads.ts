@@ -2,7 +2,7 @@ import type { EntityType, Field } from '../../shared/model/entity-type.js';
 import type { Expression, FieldNode, RelationNode } from '../../shared/query/tree.js';
 import { Walker } from '../../shared/query/visitor.js';
 import { isStored } from '../mapping/tables.js';
-import { endsOf } from './follow.js';
+import { endsOf } from './relation-select.js';
 
 export interface RuleReads {
   /** The fields of the row itself, with the keys by which the rule leaves it. */

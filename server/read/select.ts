@@ -3,36 +3,36 @@ import { badRequest } from '../../shared/errors.js';
 import { Invalid } from '../../shared/model/codec.js';
 import type { EntityType, Field } from '../../shared/model/entity-type.js';
 import type { Expression, QueryTree } from '../../shared/query/tree.js';
-import type { Statement } from '../postgres/session/connection.js';
-import type { Access } from '../access/access.js';
-import { columnList } from '../mapping/sql-builder.js';
-import { type Column, columnOf, type Tables } from '../mapping/tables.js';
+import { columnList, type SqlBuilder } from '../mapping/sql-builder.js';
+import { type Column, keyColumns, type Table } from '../mapping/tables.js';
 import { forComparing } from './comparisons.js';
-import { Compiler } from './compiler.js';
+import type { Compiler } from './compiler.js';
 import { aggregateTerm } from './aggregates.js';
-import { afterCursor, type Cursor, orderClause, readCursor, sortTerms, tiesOf } from './ordering.js';
+import { afterCursor, orderClause, readCursor, type SortTerm, sortTerms, tiesOf } from './ordering.js';
 import { joinConditions } from './source.js';
 import { type Term, term } from './term.js';
 
 export interface Select {
-  statement: Statement;
-  /** The selected expressions. They follow the entity's columns, and a cursor's values follow them. */
-  terms: Term[];
-  /** Where the page before this one ended. */
-  after?: Cursor;
+  readonly type: EntityType;
+  readonly text: string;
+  /** A row holds the entity's `columns`, then the selected `terms`, then for a page the values of `order`. */
+  readonly columns: readonly Column[];
+  readonly terms: readonly Term[];
+  readonly order: readonly SortTerm[];
+  readonly width: number;
 }
 
 export interface SelectOptions {
-  tables: Tables;
-  access: Access;
-  type: EntityType;
+  readonly type: EntityType;
   /** The entity's columns to read. */
-  columns: readonly Column[];
+  readonly columns: readonly Column[];
   /** Reads no more rows than this, whatever `take` says. */
-  most?: number;
+  readonly most?: number;
 }
 
-export function acceptKeys(fields: readonly Field[], keys: ReadonlyArray<readonly unknown[]>): unknown[][] {
+type Keys = ReadonlyArray<readonly unknown[]>;
+
+export function acceptKeys(fields: readonly Field[], keys: Keys): unknown[][] {
   if (!fields.length) throw badRequest('An entity without a key cannot be read by key.');
   return keys.map((key) =>
     fields.map(({ codec, owner, name }, at) => {
@@ -44,9 +44,24 @@ export function acceptKeys(fields: readonly Field[], keys: ReadonlyArray<readonl
   );
 }
 
-export function compileSelect(tree: QueryTree, { tables, access, type, columns, most }: SelectOptions): Select {
-  access.require(type, 'read');
-  const compiler = new Compiler(tables, access);
+const keyTest = (sql: SqlBuilder, keys: Keys, { alias, table }: { alias: string; table: Table }): string =>
+  sql.among(alias, keyColumns(table), acceptKeys(table.type.key, keys));
+
+interface Paging {
+  readonly order: readonly SortTerm[];
+  /** Rows without a key can be alike in everything, so a page resumes among them by counting. */
+  readonly repeatable: boolean;
+}
+
+const cursorTest = (sql: SqlBuilder, { after }: QueryTree, { order, repeatable }: Paging): string =>
+  after ? afterCursor(sql, order, readCursor(after, order), repeatable) : '';
+
+function offset(sql: SqlBuilder, { after, skip }: QueryTree, { order, repeatable }: Paging): string {
+  const count = after ? repeatable && readCursor(after, order).repeats : skip;
+  return count ? ` offset ${sql.value(count, term('', 'int8'))}` : '';
+}
+
+export function compileSelect(compiler: Compiler, tree: QueryTree, { type, columns, most }: SelectOptions): Select {
   const { sql } = compiler;
   const source = compiler.source(type);
   const { reduce, groupBy, distinct } = tree;
@@ -59,22 +74,17 @@ export function compileSelect(tree: QueryTree, { tables, access, type, columns, 
   const groups = groupBy?.map((key) => scope.shared(key, true));
   scope.grouped = !!groups;
   const terms = tree.select?.map(value) ?? [];
-  const take = Math.min(tree.take ?? Number.POSITIVE_INFINITY, most ?? Number.POSITIVE_INFINITY);
+  // One more than a page tells whether another follows.
+  const take = Math.min(
+    (tree.take ?? Number.POSITIVE_INFINITY) + Number(tree.after !== undefined),
+    most ?? Number.POSITIVE_INFINITY,
+  );
   const paged = tree.take !== undefined || tree.skip !== undefined;
   const ties = distinct && terms.length ? terms : (groups ?? tiesOf(source, paged));
   const order = sortTerms(tree.orderBy, value, ties);
-  const after = tree.after ? readCursor(tree.after, order) : undefined;
-  // Rows without a key can be alike in everything, so a page resumes among them by counting.
-  const repeatable = !type.key.length && !groups && !(distinct && terms.length);
-  const cursor = after && afterCursor(sql, order, after, repeatable);
-  const skip = after ? (repeatable ? after.repeats : 0) : tree.skip;
-  const keys =
-    tree.keys &&
-    sql.among(
-      source.alias,
-      type.key.map((field) => columnOf(source.table, field)),
-      acceptKeys(type.key, tree.keys),
-    );
+  const paging = { order, repeatable: !type.key.length && !groups && !(distinct && terms.length) };
+  const cursor = sql.bind(cursorTest, tree, paging);
+  const keys = tree.keys && sql.bind(keyTest, tree.keys, { alias: source.alias, table: source.table });
   const where = joinConditions(source.visible, keys, filter, groups ? undefined : cursor);
   const having = joinConditions(tree.having && scope.condition(tree.having), cursor);
 
@@ -89,12 +99,14 @@ export function compileSelect(tree: QueryTree, { tables, access, type, columns, 
     // Without paging an order changes no count, but its parameters still have to be used.
     (reduce && !paged && !tree.orderBy ? '' : orderClause(order)) +
     (Number.isFinite(take) ? ` limit ${take}` : '') +
-    (skip ? ` offset ${sql.value(skip, term('', 'int8'))}` : '');
-  if (!reduce) return { statement: sql.finish(rows, columns), terms, after };
-  if (reduce === 'any') return { statement: sql.finish(`select exists (${rows})`), terms: [term('', 'bool')] };
+    sql.bind(offset, tree, paging);
+  const width = columns.length + terms.length + (tree.after === undefined ? 0 : order.length);
+  if (!reduce) return { type, text: rows, columns, terms, order, width };
+  const reduced = (text: string, result: Term): Select => ({ type, text, columns, terms: [result], order, width: 1 });
+  if (reduce === 'any') return reduced(`select exists (${rows})`, term('', 'bool'));
   const [first] = terms;
   const result =
     reduce === 'count' ? term('count(*)', 'int4') : first && aggregateTerm(reduce, { ...first, sql: 'c0' });
   if (!result) throw badRequest(`${reduce} needs the expression to work on.`);
-  return { statement: sql.finish(`select ${result.sql} from (${rows}) q`), terms: [result] };
+  return reduced(`select ${result.sql} from (${rows}) q`, result);
 }

@@ -64,8 +64,9 @@ export class Source {
   }
 
   private member(expression: ColumnExpression, name: string, label: string): Term {
-    const [[wire], typed] = acceptValues([name], undefined);
-    const sql = expression.member(this.alias, this.compilation.sql.value(wire, typed));
+    // Refuses a name that PostgreSQL cannot take.
+    acceptValues([name], undefined);
+    const sql = expression.member(this.alias, this.compilation.sql.constant(name));
     return { ...term(sql, 'jsonb', label), untyped: true };
   }
 

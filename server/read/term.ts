@@ -1,5 +1,5 @@
 import { badRequest } from '../../shared/errors.js';
-import { codecOf, Invalid } from '../../shared/model/codec.js';
+import { type Codec, codecOf, Invalid } from '../../shared/model/codec.js';
 import type { ValueNode } from '../../shared/query/tree.js';
 import type { SqlBuilder } from '../mapping/sql-builder.js';
 
@@ -84,14 +84,21 @@ function typeBeside(wire: unknown, own: string, other: Term | undefined): Term {
   return term('', own === 'int8' || (other.type === 'int8' && /^-?\d+$/.test(wire)) ? 'int8' : 'numeric', other.label);
 }
 
+const WIDTHS = ['int4', 'int8', 'float8', 'numeric'];
+const codecs = new Map<string, Codec>();
+
 /** Checks values that are used beside `other`, and gives them with the one type that holds them all. */
 export function acceptValues(wires: readonly unknown[], other: Term | undefined, declared?: string): [unknown[], Term] {
-  const types = wires.map((wire) => typeBeside(wire, ownType(wire, declared), other));
-  const widest = ['numeric', 'float8', 'int8', 'int4'].flatMap(
-    (type) => types.find((found) => found !== other && found.type === type) ?? [],
-  );
-  const typed = widest[0] ?? types[0] ?? other ?? term('', 'text');
-  const codec = codecOf({ type: typed.cast === 'int8' ? 'int8' : typed.type });
+  const widthOf = (typed: Term): number => (typed === other ? -1 : WIDTHS.indexOf(typed.type));
+  let widest: Term | undefined;
+  for (const wire of wires) {
+    const typed = typeBeside(wire, ownType(wire, declared), other);
+    if (!widest || widthOf(typed) > widthOf(widest)) widest = typed;
+  }
+  const typed = widest ?? other ?? term('', 'text');
+  const type = typed.cast === 'int8' ? 'int8' : typed.type;
+  const codec = codecs.get(type) ?? codecOf({ type });
+  codecs.set(type, codec);
   const accepted = wires.map((wire) => {
     const value = codec.accept(wire);
     if (value instanceof Invalid) throw badRequest(`The value for ${other?.label ?? 'the query'} ${value.message}.`);

@@ -83,8 +83,11 @@ export const slots = <Item = unknown>(length: number): Item[] =>
 /** A value that can key a `Map`. */
 export type KeyValue = string | number | boolean;
 
+/** Where a part of a key stands in a row, and its type. */
+export type KeyPart = Pick<Field, 'index' | 'type'>;
+
 /** Equal for values that PostgreSQL holds equal. Undefined while a part is missing, null or invalid. */
-export function keyOf(fields: readonly Field[], row: Row): KeyValue | undefined {
+export function keyOf(fields: readonly KeyPart[], row: Row): KeyValue | undefined {
   let key: KeyValue | undefined;
   for (const field of fields) {
     const wire = row[field.index];
@@ -96,9 +99,9 @@ export function keyOf(fields: readonly Field[], row: Row): KeyValue | undefined 
   return key;
 }
 
-export function keyValues(fields: readonly Field[], row: Row): Row {
+export function keyValues(fields: readonly KeyPart[], row: Row): Row {
   const values = slots(fields.length);
-  for (let at = 0; at < fields.length; at++) values[at] = row[(fields[at] as Field).index];
+  for (let at = 0; at < fields.length; at++) values[at] = row[(fields[at] as KeyPart).index];
   return values;
 }
 

@@ -1,5 +1,5 @@
 import { badRequest } from '../errors.js';
-import { type EntityType, type Field, keyOf, keyValues, type Row } from '../model/entity-type.js';
+import { type EntityType, type KeyPart, keyOf, keyValues, type Row } from '../model/entity-type.js';
 import { relationOf } from '../model/model.js';
 import type { Entry } from '../tracking/entry.js';
 import { fillCollections } from '../tracking/fill-collections.js';
@@ -10,7 +10,7 @@ import type { QueryHost } from './query.js';
 import type { IncludeTree } from './tree.js';
 
 /** The distinct, complete values of `fields` among `rows`. */
-export function keysOf(fields: readonly Field[], rows: Iterable<Row>): unknown[][] {
+export function keysOf(fields: readonly KeyPart[], rows: Iterable<Row>): unknown[][] {
   const keys = new Map<unknown, unknown[]>();
   for (const row of rows) {
     const key = keyOf(fields, row);

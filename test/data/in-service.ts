@@ -2,7 +2,7 @@ import { type Call, Remote, RemotingService } from '../../server/index.js';
 import { startGateway } from '../support/gateway.js';
 
 /** A gateway with one service method, which runs whatever the test hands it. */
-export async function startWithService(t, settings, entities: unknown[] = []) {
+export async function startWithService(t, settings, entities: unknown[] = [], modules: unknown[] = []) {
   let body: (call: Call) => unknown;
 
   @RemotingService('Probe')
@@ -14,7 +14,7 @@ export async function startWithService(t, settings, entities: unknown[] = []) {
   }
 
   const started = await startGateway(t, {
-    modules: [...entities, Probe],
+    modules: [...entities, ...modules, Probe],
     destinations: { probe: { source: 'Probe', constraint: 'public' } },
     ...settings,
   });

@@ -8,9 +8,12 @@ const { client, query, database, statementsOf } = await startLibrary(t, { limits
 const authors = () => client.context().query(Author);
 const letters = (book: Book) => book.tags!.map(({ code }) => code.letters).join('');
 
-await t.test('one statement for each relation, however many rows', async (t) => {
+await t.test('at most one statement for each relation, however many rows', async (t) => {
   for (const count of [10, 1000]) {
-    t.equal((await statementsOf(() => authors().take(count).include('books.tags').toArray())).length, 3);
+    t.equal(
+      (await statementsOf(() => authors().take(count).include('books.tags').toArray())).length,
+      count === 10 ? 1 : 3,
+    );
     t.equal((await statementsOf(() => authors().take(count).strategy('greedy').toArray())).length, 3);
     const ctx = client.context();
     const books = await ctx.query(Book).take(count).toArray();
@@ -87,16 +90,25 @@ await t.test('converted values work as keys and in filters', async (t) => {
   t.equal(await ctx.find(Tag, new Code('d')), added);
 });
 
-await t.test('includes see one snapshot', async (t) => {
+/** Reads the first author's books, while a rival who holds a lock on them adds one and renames the author. */
+async function readDuringWrite(count: number, id: number) {
   const rival = new pg.Client(database.url);
   await rival.connect();
-  await rival.query("begin; lock book; insert into book values (9000, 1, 1, 0, '')");
-  const reading = authors().include('books').first();
+  await rival.query(`begin; lock book; insert into book values (${id}, 1, 1, 0, '')`);
+  await rival.query(`update author set name = 'Wrote ${id}' where id = 1`);
+  const reading = authors().take(count).include('books').toArray();
   const waiting = "select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'";
   while (!(await query(waiting)).length) await sleep(10);
   await rival.query('commit');
   await rival.end();
-  t.same(ids((await reading).books), [1, 2, 3]);
+  const [{ name, books }] = await reading;
+  return { renamed: name === `Wrote ${id}`, added: ids(books).includes(id) };
+}
+
+await t.test('includes see one snapshot', async (t) => {
+  t.same(await readDuringWrite(100, 8999), { renamed: false, added: false });
+  const { renamed, added } = await readDuringWrite(1, 9000);
+  t.equal(renamed, added);
 });
 
 await t.test('an include across 70,000 keys', async (t) => {

@@ -38,7 +38,7 @@ export class BookTag {
 }
 
 /** Author n wrote the books 3n - 2 to 3n, of which the even ones are printed. The first six books have every tag. */
-export const startLibrary = (t, settings = {}) =>
+export const startLibrary = (t, settings = {}, modules: unknown[] = []) =>
   startWithService(
     t,
     {
@@ -55,6 +55,7 @@ export const startLibrary = (t, settings = {}) =>
       ...settings,
     },
     [Author, Book, BookTag, Tag],
+    modules,
   );
 
 export const ids = (entities: Array<{ id: number }>) => entities.map(({ id }) => id);

@@ -9,7 +9,7 @@ import type {
   Selection,
 } from '../../../shared/query/tree.js';
 import { Walker } from '../../../shared/query/visitor.js';
-import { endsOf } from '../../read/follow.js';
+import { endsOf } from '../../read/relation-select.js';
 import { graphIncludes } from '../../read/load-graph.js';
 import type { RowSet, RowTable } from '../../read/row-set.js';
 import type { Access } from '../../access/access.js';

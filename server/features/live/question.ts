@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import type { QueryTree } from '../../../shared/query/tree.js';
 import type { ActiveCall } from '../../calls/active-call.js';
-import type { Access } from '../../access/access.js';
+import { type Access, withRowRules } from '../../access/access.js';
 import { fingerprint } from '../../read/fingerprint.js';
 import { Footprint } from './footprint.js';
 
@@ -37,7 +37,7 @@ export function questionOf(call: ActiveCall, tree: QueryTree): Question {
   return {
     key: hash('sha256', fingerprint([tree, !!call.user, rights])),
     tree,
-    access: Object.assign(Object.create(own) as Access, { rows }),
+    access: withRowRules(own, rows),
     footprint,
     intercepted: [...rules.keys()].some((type) => hooks.get(type)?.some((hook) => !!hook.filter)),
   };

@@ -3,7 +3,7 @@
 import { type EntityType, type Field, keyOf, type Relation, type Row } from '../../../../shared/model/entity-type.js';
 import { keysOf } from '../../../../shared/query/load.js';
 import type { AggregateNode, Expression, Selection } from '../../../../shared/query/tree.js';
-import { endsOf } from '../../../read/follow.js';
+import { endsOf } from '../../../read/relation-select.js';
 import { unsupported } from '../errors.js';
 import type { Exchange } from '../exchange.js';
 

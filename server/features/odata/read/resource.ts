@@ -8,7 +8,7 @@ import {
   type Row,
 } from '../../../../shared/model/entity-type.js';
 import { allOf, type Expression, never, type QueryTree } from '../../../../shared/query/tree.js';
-import { endsOf } from '../../../read/follow.js';
+import { endsOf } from '../../../read/relation-select.js';
 import { pastLimit, quoted, unsupported } from '../errors.js';
 import { type Exchange, keyValuesOf } from '../exchange.js';
 import { isRelation, NAMESPACE } from '../names.js';

@@ -1,0 +1,72 @@
+// The far side of a relation, for many rows, as one SELECT.
+import type { Field, Relation } from '../../shared/model/entity-type.js';
+import type { Selection } from '../../shared/query/tree.js';
+import { columnList } from '../mapping/sql-builder.js';
+import { type Column, columnOf } from '../mapping/tables.js';
+import type { Compiler } from './compiler.js';
+import { orderClause, sortTerms, tiesOf } from './ordering.js';
+import type { RowSet } from './row-set.js';
+import { joinConditions, matches } from './source.js';
+
+export interface RelationSelect {
+  readonly relation: Relation;
+  readonly text: string;
+  /** For many-to-many, the link's columns and then the target's. */
+  readonly columns: readonly Column[];
+  /** The column by which the rows have yet to be sorted. */
+  readonly sortKey: number | undefined;
+}
+
+/** The fields by which a relation leaves its owner, and those by which it enters the next table. */
+export function endsOf({ kind, foreignKey }: Relation): [near: readonly Field[], far: readonly Field[]] {
+  return kind === 'belongsTo' ? [foreignKey.fields, foreignKey.references] : [foreignKey.references, foreignKey.fields];
+}
+
+/** `ofOwners` gives the condition that the relation's far columns belong to one of the owners. */
+export function compileRelation(
+  compiler: Compiler,
+  rows: RowSet,
+  relation: Relation,
+  selection: Selection,
+  ofOwners: (alias: string, far: readonly Column[]) => string,
+): RelationSelect {
+  const { onward, target } = relation;
+  compiler.access.requireRead(relation);
+  const memberTable = rows.table(onward?.child ?? target);
+  const targetTable = rows.table(target);
+  const member = compiler.source(memberTable.type);
+  const source = onward ? compiler.source(target) : member;
+  const [, far] = endsOf(relation);
+  const scope = compiler.scope(source);
+  const filter = selection.where && scope.condition(selection.where);
+  const { skip = 0, take } = selection;
+  const paged = skip > 0 || take !== undefined;
+  // PostgreSQL sends nothing until it has sorted, while rows that come in nearly their order take no time to sort here.
+  const sortKey = paged || onward || selection.orderBy?.length ? undefined : memberTable.integerKey;
+  const ties = sortKey === undefined ? tiesOf(source, paged) : [];
+  const order = orderClause(sortTerms(selection.orderBy, (by) => scope.value(by), ties));
+
+  const columns = onward ? [...memberTable.columns, ...targetTable.columns] : memberTable.columns;
+  const list =
+    columnList(member.alias, memberTable.columns) +
+    (onward ? `, ${columnList(source.alias, targetTable.columns)}` : '');
+  const from = onward ? `${member.from}, ${source.from}` : member.from;
+  const where = joinConditions(
+    ofOwners(
+      member.alias,
+      far.map((field) => columnOf(member.table, field)),
+    ),
+    member.visible,
+    onward && joinConditions(matches(onward, member, source), source.visible),
+    filter,
+  );
+  let text = `select ${list} from ${from} where ${where}${order}`;
+  if (paged) {
+    const rank = `row_number() over (partition by ${far.map((field) => member.term(field).sql).join(', ')}${order})`;
+    const names = columns.map((_, at) => `c${at}`).join(', ');
+    const last = take === undefined ? '' : ` and rank - ${skip} <= ${take}`;
+    text = `select ${names} from (select ${list}, ${rank} from ${from} where ${where}) q(${names}, rank) where rank > ${skip}${last} order by rank`;
+  }
+  const limit = rows.limitFor(memberTable.type);
+  return { relation, text: Number.isFinite(limit) ? `${text} limit ${limit}` : text, columns, sortKey };
+}

@@ -16,7 +16,7 @@ export const SHAPES = [
 ];
 
 function addFaults(draft, door) {
-  const { below, pick, shuffled, edits } = draft;
+  const { pick, shuffled, edits } = draft;
   const { otherTenant, guardedField, othersParent, refusingTrigger } = faults;
   const ofAccess = { otherTenant, guardedField, othersParent, refusingTrigger };
   const choices = Object.entries(pick([faults, faults, ofAccess, ...(door === 'raw' ? [rawFaults, rawFaults] : [])]));

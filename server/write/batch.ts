@@ -78,6 +78,13 @@ export class Batch {
     return this.kind !== 'update' || !!this.fields[row]?.length;
   }
 
+  /** For a batch of entities. */
+  trackedAt(row: number): TrackedRow {
+    const tracked = this.tracked?.[row];
+    if (tracked) return tracked;
+    throw new Error(`A row of ${this.type.name} has no entity.`);
+  }
+
   writesAny(fields: readonly Field[]): boolean {
     return fields.some(({ index }) => this.values[index]);
   }

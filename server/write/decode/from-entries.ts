@@ -105,7 +105,7 @@ export function linkNewParents(batches: readonly Batch[]): void {
       batch.tracked?.forEach(({ entry }, row) => inserts.set(entry, { batch, row }));
   }
   for (const { batch, row } of inSaveOrder(children)) {
-    const { entry } = batch.tracked?.[row] as TrackedRow;
+    const { entry } = batch.trackedAt(row);
     for (const foreignKey of batch.changes(row) ? batch.type.foreignKeys : []) {
       const parent = entry.parents?.[foreignKey.index];
       if (!parent || parent.stored) continue;

@@ -1,4 +1,4 @@
-import { type Batch, inSaveOrder, type TrackedRow } from '../batch.js';
+import { type Batch, inSaveOrder } from '../batch.js';
 import type { Save } from '../save.js';
 import { changeOf, forEachDefinition, forEachEntity, originalOf } from './run-hooks.js';
 
@@ -13,7 +13,7 @@ export async function runAfterHooks(save: Save, batches: readonly Batch[]): Prom
   const changes = inSaveOrder(hooked)
     .filter(({ batch, row }) => batch.changes(row))
     .map(({ batch, row }) => {
-      const { entry, stored } = batch.tracked?.[row] as TrackedRow;
+      const { entry, stored } = batch.trackedAt(row);
       return { entry, stored, kind: batch.kind, fields: batch.fields[row] ?? [] };
     });
   await forEachEntity(

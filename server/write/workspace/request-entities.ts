@@ -1,7 +1,7 @@
 import { type Field, type Row, slots } from '../../../shared/model/entity-type.js';
 import { Entry } from '../../../shared/tracking/entry.js';
 import type { Tracker } from '../../../shared/tracking/tracker.js';
-import { type Batch, type BatchRow, rankOf, type TrackedRow } from '../batch.js';
+import { type Batch, type BatchRow, rankOf } from '../batch.js';
 import type { RequestBatch } from '../decode/request-batch.js';
 
 /** What a client said about an entity that it sent. None of it is trusted. */
@@ -50,7 +50,7 @@ export class RequestEntities {
 
   /** The entry of a row. A save without hooks or rules makes one only for an error to name. */
   entryOf(batch: Batch, row: number): Entry {
-    if (batch.tracked) return (batch.tracked[row] as TrackedRow).entry;
+    if (batch.tracked) return batch.trackedAt(row).entry;
     const request = batch as RequestBatch;
     return (request.claims[row] ?? this.add(request, row, batch.stored[row] ?? batch.originals[row])).entry;
   }

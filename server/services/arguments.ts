@@ -1,10 +1,9 @@
 import type * as z from 'zod/v4/core';
-import { $ZodAsyncError } from 'zod/v4/core';
 import { badRequest, type TierwireError } from '../../shared/errors.js';
 import { entityNameOf } from '../../shared/model/mapping.js';
 import { describeValue } from '../../shared/model/scalars.js';
 import type { EntityClass } from '../../shared/model/spec.js';
-import { type Parsed, parseLater, parseNow } from './bounded-parse.js';
+import { needsParseLater, type Parsed, parseLater, parseNow } from './bounded-parse.js';
 import type { RemoteMethod, ServiceDefinition, ValueSchema } from './decorators.js';
 import { parameterNames } from './parameter-names.js';
 
@@ -60,7 +59,7 @@ export function checkArguments(
       isZod(schema) ? settle(at, parseNow(schema, args[at], mostBytes)) : checkEntity(at, schema),
     );
   } catch (error) {
-    if (!(error instanceof $ZodAsyncError)) throw error;
+    if (!needsParseLater(error)) throw error;
     return Promise.all(
       schemas.map(async (schema, at) =>
         isZod(schema) ? settle(at, await parseLater(schema, args[at], mostBytes)) : checkEntity(at, schema),

@@ -1,6 +1,7 @@
-import { getHeapStatistics } from 'node:v8';
+// zod keeps an issue for each item that fails, and a million of those would fill the heap. The schemas are made by the
+// application's copy of zod, so the guard rests on what every version must do: read its input, and ask for messages.
 import * as z from 'zod/v4/core';
-import { TierwireError } from '../../shared/errors.js';
+import { HeapWatch } from './heap-watch.js';
 
 export interface Parsed {
   readonly value: unknown;
@@ -9,50 +10,44 @@ export interface Parsed {
 }
 
 const MOST_ISSUES = 5;
-const CHECKS_PER_LOOK = 4096;
-/** Garbage in V8's young generation, which counts as used until it is collected. */
-const YOUNG_BYTES = 32 * 2 ** 20;
 
 /**
- * zod stops at the first item of a wrong type, but keeps an issue for each one that fails a check, and a million
- * of those would fill the heap. It reads `skipChecks` for every checked value, which is the chance to stop it.
+ * `abortEarly` is only a hint: the versions that know it stop at the first item of a wrong type. zod overwrites `async`
+ * in its copy, which takes a tenth of the time of adding it.
  */
-class WatchfulContext implements z.ParseContextInternal {
-  readonly abortEarly = true;
-  private checks = 0;
-  private least = Number.POSITIVE_INFINITY;
+const HINTS = { abortEarly: true, async: false, reportInput: false };
 
-  constructor(
-    readonly async: boolean,
-    private readonly mostBytes: number,
-  ) {}
+function contextOf(watch: HeapWatch): z.ParseContext<z.$ZodIssue> {
+  const error = (): undefined => {
+    watch.count(1);
+  };
+  return watch.active ? { ...HINTS, error } : HINTS;
+}
 
-  get skipChecks(): boolean {
-    if (++this.checks % CHECKS_PER_LOOK) return false;
-    const used = getHeapStatistics().used_heap_size;
-    this.least = Math.min(this.least, used);
-    if (used - this.least <= this.mostBytes + YOUNG_BYTES) return false;
-    const message = `An argument has too many wrong items, or takes over ${this.mostBytes} bytes to check (limits.requestMemory).`;
-    throw new TierwireError('LIMIT_EXCEEDED', message);
+const parsedOf = (result: z.util.SafeParseResult<unknown>): Parsed => ({
+  value: result.data,
+  issues: result.error?.issues.slice(0, MOST_ISSUES) ?? [],
+});
+
+/** By its name, since each copy of zod has a class of its own. */
+export const needsParseLater = (error: unknown): boolean =>
+  error instanceof Error && error.constructor.name === z.$ZodAsyncError.name;
+
+/** Throws for a schema that `needsParseLater`. */
+export function parseNow(schema: z.$ZodType, value: unknown, mostBytes: number): Parsed {
+  const watch = new HeapWatch(value, mostBytes);
+  try {
+    return parsedOf(z.safeParse(schema, value, contextOf(watch)));
+  } finally {
+    watch.end();
   }
 }
 
-function parsedOf({ value, issues }: z.ParsePayload, context: WatchfulContext): Parsed {
-  return {
-    value,
-    issues: issues.slice(0, MOST_ISSUES).map((issue) => z.util.finalizeIssue(issue, context, z.config())),
-  };
-}
-
-/** Throws `$ZodAsyncError` for a schema that needs `parseLater`. */
-export function parseNow(schema: z.$ZodType, value: unknown, mostBytes: number): Parsed {
-  const context = new WatchfulContext(false, mostBytes);
-  const result = schema._zod.run({ value, issues: [] }, context);
-  if (result instanceof Promise) throw new z.$ZodAsyncError();
-  return parsedOf(result, context);
-}
-
 export async function parseLater(schema: z.$ZodType, value: unknown, mostBytes: number): Promise<Parsed> {
-  const context = new WatchfulContext(true, mostBytes);
-  return parsedOf(await schema._zod.run({ value, issues: [] }, context), context);
+  const watch = new HeapWatch(value, mostBytes);
+  try {
+    return parsedOf(await z.safeParseAsync(schema, value, contextOf(watch)));
+  } finally {
+    watch.end();
+  }
 }

@@ -58,9 +58,11 @@ function asciiText(bytes: Uint8Array, start: number, length: number): string | u
   return String.fromCharCode(...units);
 }
 
-function createDecoder(): Decoder {
-  const created = new Decoder(options);
-  // The library reads strings over 200 bytes with a TextDecoder that drops a leading U+FEFF.
+/**
+ * Replaces the library's private reader of strings: for speed, and since it reads those over 200 bytes with a
+ * TextDecoder that drops a leading U+FEFF.
+ */
+function withOwnStrings(created: Decoder): Decoder {
   const internals = created as unknown as DecoderInternals;
   const readString = internals.decodeUtf8String.bind(created);
   internals.decodeUtf8String = (length, offset) => {
@@ -78,13 +80,24 @@ function createDecoder(): Decoder {
   return created;
 }
 
-let decoder = createDecoder();
+/** The library's own decoder serves when its private parts are not as expected, as after a bundler has renamed them. */
+function createDecoder(): Decoder {
+  try {
+    const own = withOwnStrings(new Decoder(options));
+    if (String(own.decode(encode(['a', 'b']))) === 'a,b') return own;
+  } catch {
+    // Falls back below.
+  }
+  return new Decoder(options);
+}
+
+let decoder: Decoder | undefined;
 
 /** Untrusted bytes must pass `scan` first. */
 export function decode(bytes: Uint8Array): unknown {
   try {
-    return decoder.decode(bytes);
+    return (decoder ??= createDecoder()).decode(bytes);
   } finally {
-    if (bytes.length > LARGEST_KEPT_BUFFER) decoder = createDecoder();
+    if (bytes.length > LARGEST_KEPT_BUFFER) decoder = undefined;
   }
 }

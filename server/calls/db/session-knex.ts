@@ -10,23 +10,27 @@ const load = createRequire(import.meta.url);
 /** A knex whose statements run in the call's session, and so inside its transaction if it has one. */
 export function knexFor(session: Session): Knex {
   const createKnex = load('knex') as (config: Knex.Config) => Knex;
-  const knex = createKnex({ client: 'pg', compileSqlOnError: false });
   const connection = {
-    __knexUid: 'tierwire',
     query(config: pg.QueryConfig, callback: (error: unknown, result?: pg.QueryResult) => void): void {
       session.raw(config).then((result) => callback(null, result), callback);
     },
   };
+  // A pool in the form of tarn's, which knex takes in the place of its own. The session does the pooling.
+  const connectionPool = {
+    acquire: () => ({ promise: Promise.resolve(connection) }),
+    release: () => true,
+    destroy: async () => {},
+    numFree: () => 1,
+    numUsed: () => 0,
+    numPendingAcquires: () => 0,
+  };
+  const knex = createKnex({ client: 'pg', compileSqlOnError: false, connectionPool });
   const refuse = (): never => {
     throw badRequest(
       'Use call.db.transaction for a transaction, and query.stream() for a stream: call.db.knex has neither.',
     );
   };
-  Object.assign(knex.client as object, {
-    acquireConnection: async () => connection,
-    releaseConnection: async () => {},
-    transaction: refuse,
-    stream: refuse,
-  });
+  const client: Knex.Client = knex.client;
+  client.transaction = client.stream = refuse;
   return knex;
 }

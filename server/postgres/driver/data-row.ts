@@ -75,10 +75,12 @@ function rowSplitter(onRow: (row: DataRow) => void, pass: (bytes: Buffer) => voi
   };
 }
 
+type ParsingConnection = pg.Connection & { attachListeners(stream: EventEmitter): void };
+
 export class RowReadingClient extends pg.Client {
   constructor(config?: string | pg.ClientConfig) {
     super(config);
-    const connection = this.connection as pg.Connection & { attachListeners(stream: EventEmitter): void };
+    const connection = this.connection as ParsingConnection;
     const attachParser = connection.attachListeners.bind(connection);
     connection.attachListeners = (stream) => {
       const rest = new EventEmitter();
@@ -90,4 +92,16 @@ export class RowReadingClient extends pg.Client {
       stream.on('data', split);
     };
   }
+}
+
+/** Tries it on two rows that hold "7". The second is cut in two, so it has to come through pg's own parser. */
+export function readsRows(): boolean {
+  const connection = new RowReadingClient().connection as ParsingConnection;
+  const seen: unknown[] = [];
+  connection.on('dataRow', (row: Pick<DataRow, 'fields'>) => seen.push(...row.fields));
+  const stream = new EventEmitter();
+  connection.attachListeners(stream);
+  const row = Buffer.from('440000000b00010000000137', 'hex');
+  for (const piece of [row, row.subarray(0, 8), row.subarray(8)]) stream.emit('data', piece);
+  return seen.join() === '7,7';
 }

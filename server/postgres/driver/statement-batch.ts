@@ -39,10 +39,24 @@ interface Protocol {
   readonly stream: { cork(): void; uncork(): void };
 }
 
-const { prepareValue } = (pg as unknown as { utils: { prepareValue(this: void, value: unknown): unknown } }).utils;
+const internals = pg as unknown as { utils: { prepareValue(value: unknown): unknown } };
 
 // A pipelined connection takes only queries that extend pg's, whose types leave out the methods to override.
 const Query = pg.Query as new (text: string) => object;
+
+const HANDLERS = ['submit', 'handleDataRow', 'handleCommandComplete', 'handleReadyForQuery', 'handleError'];
+const MESSAGES = ['close', 'parse', 'bind', 'execute', 'sync'];
+
+/** Whether pg still has each method that a batch overrides or calls. */
+export function sendsBatches(): boolean {
+  const has = (holder: object, names: string[]): boolean =>
+    names.every((name) => typeof Reflect.get(holder, name) === 'function');
+  return (
+    has(pg.Query.prototype, HANDLERS) &&
+    has(pg.Connection.prototype, MESSAGES) &&
+    has(internals.utils, ['prepareValue'])
+  );
+}
 
 const preparedOn = new WeakMap<pg.PoolClient, Set<string>>();
 
@@ -66,7 +80,7 @@ export class StatementBatch extends Query {
   }
 
   add({ text, values: given = [], integers = [] }: Statement, name = ''): Promise<Executed> {
-    const values = given.map((value) => (typeof value === 'string' ? value : prepareValue(value)));
+    const values = given.map((value) => (typeof value === 'string' ? value : internals.utils.prepareValue(value)));
     return new Promise((resolve, reject) => this.members.push({ text, values, name, integers, resolve, reject }));
   }
 

@@ -2,6 +2,7 @@ import pg from 'pg';
 import { TierwireError } from '../../../shared/errors.js';
 import { cancelStatement } from '../driver/cancel.js';
 import type { Pool } from './pool.js';
+import { sendQuery, sendStatement } from '../driver/plain-statement.js';
 import { PoolerSender } from '../driver/pooler-sender.js';
 import { type Executed, type Statement, StatementBatch, type TextRow } from '../driver/statement-batch.js';
 
@@ -26,10 +27,6 @@ function isConnectionLoss(error: unknown): boolean {
   if (error.code === '08P01') return error.routine !== 'exec_bind_message';
   return /^(08|57P0|25P0[34])/.test(error.code ?? '');
 }
-
-/** pg's own promise is made in a way that keeps each result alive until a full collection. */
-const sendQuery = (client: pg.PoolClient, config: pg.QueryConfig): Promise<pg.QueryResult> =>
-  new Promise((resolve, reject) => client.query(config, (error, result) => (error ? reject(error) : resolve(result))));
 
 /** One borrowed connection. Statements are pipelined: each is sent without waiting for the one before. */
 export class Connection implements Runner {
@@ -56,9 +53,11 @@ export class Connection implements Runner {
   execute(statement: Statement): Promise<Executed> {
     const { text, prepare } = statement;
     return this.send(text, () => {
+      const name = prepare ? this.pool.nameOf(text) : undefined;
+      if (!this.pool.privateParts.batches) return sendStatement(this.client, statement, name);
       if (!this.batch) process.nextTick(() => this.flush());
       this.batch ??= new StatementBatch(this.client);
-      const executed = this.batch.add(statement, prepare ? this.pool.nameOf(text) : undefined);
+      const executed = this.batch.add(statement, name);
       // The pooler's own statements go between ours.
       if (this.pooler) this.flush();
       return executed;

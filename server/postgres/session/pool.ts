@@ -4,6 +4,7 @@ import { announcedProcessId, sever } from '../driver/cancel.js';
 import { Connection } from './connection.js';
 import { RowReadingClient } from '../driver/data-row.js';
 import { applicationTypes } from '../driver/driver-types.js';
+import { checkPrivateParts } from '../driver/private-parts.js';
 import type { Queryable } from '../driver/queryable.js';
 import type { Replicas } from './replicas.js';
 
@@ -31,6 +32,7 @@ export class Pool implements Queryable {
   replicas: Replicas | undefined;
   /** Requests for a connection so far, and how many of them have been answered. They are answered in order. */
   readonly requests = { made: 0, answered: 0 };
+  readonly privateParts = checkPrivateParts();
   private readonly pool: pg.Pool;
   private readonly settings: Array<[name: string, value: string]>;
   private readonly ready = new Set<pg.PoolClient>();
@@ -56,7 +58,7 @@ export class Pool implements Queryable {
       keepAlive: true,
       // The system's default would take two hours to notice a server that has vanished.
       keepAliveInitialDelayMillis: 10_000,
-      Client: RowReadingClient,
+      Client: this.privateParts.rowReader ? RowReadingClient : pg.Client,
       pipeline: true,
       types: applicationTypes,
       fallback_application_name: 'tierwire',
@@ -140,7 +142,9 @@ export class Pool implements Queryable {
     if (this.pooled) return;
     // Behind a pooler nothing is set, since the settings would stay with a connection that others use next.
     const calls = this.settings.map(([name, value]) => `set_config('${name}', '${value}', false)`);
-    const direct = await client.query(`select ${calls.join()} where pg_backend_pid() = ${announcedProcessId(client)}`);
+    // Without the announced id, only the settings can tell of a pooler.
+    const announced = announcedProcessId(client) ?? 'pg_backend_pid()';
+    const direct = await client.query(`select ${calls.join()} where pg_backend_pid() = ${announced}`);
     if (!direct.rowCount) this.pooled = true;
   }
 }

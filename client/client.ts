@@ -2,13 +2,13 @@ import { hasCode } from '../shared/errors.js';
 import type { Description } from '../shared/model/description.js';
 import type { Strategy } from '../shared/tracking/save-graph.js';
 import { unpackValue } from '../shared/wire/values.js';
-import type { CallOptions } from './connection.js';
-import { Context, checkedStrategy } from './context.js';
-import { type ConnectOptions, Link, type SignedInUser } from './link.js';
-import { oneAtATime } from './one-at-a-time.js';
-import { read } from './resend.js';
-import { ServiceCall } from './service-call.js';
-import { type AnyService, createProxy, type ServiceProxy } from './service-proxy.js';
+import type { CallOptions } from './rpc/connection.js';
+import { Context, checkedStrategy } from './context/context.js';
+import { type ConnectOptions, Link, type SignedInUser } from './rpc/link.js';
+import { oneAtATime } from './rpc/one-at-a-time.js';
+import { read } from './rpc/resend.js';
+import { ServiceCall } from './context/service-call.js';
+import { type AnyService, createProxy, type ServiceProxy } from './rpc/service-proxy.js';
 
 export class Client {
   readonly #link: Link;

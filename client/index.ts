@@ -6,9 +6,9 @@ export type {
   ServiceDescription,
 } from '../shared/model/description.js';
 export { type Client, connect } from './client.js';
-export type { CallOptions } from './connection.js';
-export type { Context, SaveOptions } from './context.js';
-export type { ConnectOptions, SignedInUser } from './link.js';
+export type { CallOptions } from './rpc/connection.js';
+export type { Context, SaveOptions } from './context/context.js';
+export type { ConnectOptions, SignedInUser } from './rpc/link.js';
 export { type LiveOptions, live } from './live/live.js';
 export { exportChanges, type ImportReport, importChanges } from './offline/export-changes.js';
 export { fileStore } from './offline/file-store.js';
@@ -18,5 +18,5 @@ export type { OfflineStore } from './offline/store.js';
 export { watchConnection } from './offline/watch-connection.js';
 export { fromPlain, type Plain, toPlain } from './portable/plain.js';
 export type { Skipped } from './portable/records.js';
-export type { AnyService, ServiceProxy } from './service-proxy.js';
-export { validateEntity } from './validate-entity.js';
+export type { AnyService, ServiceProxy } from './rpc/service-proxy.js';
+export { validateEntity } from './context/validate-entity.js';

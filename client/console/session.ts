@@ -2,7 +2,7 @@ import { createContext, useContext } from 'react';
 import type { Description, EntityDescription } from '../../shared/model/description.js';
 import type { Overview } from '../../shared/wire/console.js';
 import { Client } from '../client.js';
-import type { Context } from '../context.js';
+import type { Context } from '../context/context.js';
 import { type Admin, adminOf } from './gateway.js';
 
 /** What the pages share while someone is signed in. */

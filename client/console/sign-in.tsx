@@ -1,5 +1,5 @@
 import { type FormEvent, type ReactNode, useState } from 'react';
-import type { SignedInUser } from '../link.js';
+import type { SignedInUser } from '../rpc/link.js';
 import { boot } from './gateway.js';
 import { ErrorNote } from './ui/states.js';
 

@@ -1,7 +1,7 @@
 import type { TracedStatement, WireReply } from '../../shared/wire/envelope.js';
 import { encode } from '../../shared/wire/messagepack.js';
 import { Client } from '../client.js';
-import type { Request } from '../connection.js';
+import type { Request } from '../rpc/connection.js';
 import { boot, openClient } from './gateway.js';
 
 export interface Measures {

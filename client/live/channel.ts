@@ -1,8 +1,8 @@
 import { hasCode } from '../../shared/errors.js';
 import type { WireReply } from '../../shared/wire/envelope.js';
-import type { CallOptions } from '../connection.js';
-import type { Link } from '../link.js';
-import { throwIfError } from '../reply-error.js';
+import type { CallOptions } from '../rpc/connection.js';
+import type { Link } from '../rpc/link.js';
+import { throwIfError } from '../rpc/reply-error.js';
 import { SocketTransport } from '../transport/socket.js';
 import type { Transport } from '../transport/transport.js';
 

@@ -1,5 +1,5 @@
 import { TierwireError } from '../../shared/errors.js';
-import { Context } from '../context.js';
+import { Context } from '../context/context.js';
 import type { Skipped } from '../portable/records.js';
 import { seal } from './export-format.js';
 import { emptySnapshot, readSnapshot, restoreSnapshot, takeSnapshot } from './snapshot.js';
@@ -13,9 +13,9 @@ export interface ImportReport {
 
 /** The context's unsaved changes, with any save whose outcome is not known yet. The context stays as it is. */
 export function exportChanges(context: Context): Uint8Array<ArrayBuffer> {
-  const home = Context.internals(context).home();
-  if (!(home instanceof Promise)) return seal(takeSnapshot(home));
-  home.catch(() => undefined);
+  const scope = Context.internals(context).scope();
+  if (!(scope instanceof Promise)) return seal(takeSnapshot(scope));
+  scope.catch(() => undefined);
   if (!context.hasChanges) return seal(emptySnapshot);
   throw new TierwireError('UNAVAILABLE', 'Changes cannot be exported until the model has come from the gateway.');
 }
@@ -26,11 +26,11 @@ export function exportChanges(context: Context): Uint8Array<ArrayBuffer> {
  */
 export async function importChanges(context: Context, bytes: Uint8Array | ArrayBuffer): Promise<ImportReport> {
   const snapshot = readSnapshot(bytes);
-  const ready = Context.internals(context).home();
-  const home = ready instanceof Promise ? await ready : ready;
+  const ready = Context.internals(context).scope();
+  const scope = ready instanceof Promise ? await ready : ready;
   const report: ImportReport = { entities: [], skipped: [] };
-  await home.queue.inTurn(async () => {
-    ({ entities: report.entities, skipped: report.skipped } = restoreSnapshot(home, snapshot));
+  await scope.queue.inTurn(async () => {
+    ({ entities: report.entities, skipped: report.skipped } = restoreSnapshot(scope, snapshot));
   });
   return report;
 }

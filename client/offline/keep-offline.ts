@@ -1,10 +1,10 @@
 import { badRequest, TierwireError } from '../../shared/errors.js';
-import { Context } from '../context.js';
+import { Context } from '../context/context.js';
 import type { Skipped } from '../portable/records.js';
-import type { Home } from '../service-call.js';
-import { endedBeforeSave, type Owner, Shift, type ShiftHost } from './shift.js';
+import type { TrackingScope } from '../context/tracking-scope.js';
+import { endedBeforeSave, type Owner, OfflineSession, type SessionHost } from './offline-session.js';
 import type { OfflineStore } from './store.js';
-import type { Link } from '../link.js';
+import type { Link } from '../rpc/link.js';
 import { probe, watchLink } from './watch-connection.js';
 
 export interface OfflineOptions {
@@ -44,7 +44,7 @@ export function keepOffline(context: Context, options: OfflineOptions): Offline 
   return new Keeper(context, options);
 }
 
-/** Gives each user who comes a shift of their own. */
+/** Starts an offline session for each user who signs in, so that stored work never passes from one to another. */
 class Keeper implements Offline {
   state: OfflineState = { queued: 0, storeError: undefined, skipped: [] };
   readonly #context: Context;
@@ -53,7 +53,7 @@ class Keeper implements Offline {
   readonly #listeners = new Set<() => void>();
   readonly #stops: Array<() => void>;
   readonly #firstLease: Link['lease'];
-  #shift: Shift | undefined;
+  #session: OfflineSession | undefined;
   #changeover: Promise<unknown> = Promise.resolve();
   #restoring = false;
   #closed = false;
@@ -73,18 +73,18 @@ class Keeper implements Offline {
         if (!this.#isCurrent() || this.#restoring) {
           await this.#follow();
           // By now the store may hold these changes for the next start.
-          if ((await inside.home()).queue !== queue) throw endedBeforeSave();
+          if ((await inside.scope()).queue !== queue) throw endedBeforeSave();
         }
-        await (this.#shift?.home.queue === queue ? this.#shift.outbox : queue).save(roots, request);
+        await (this.#session?.scope.queue === queue ? this.#session.outbox : queue).save(roots, request);
       },
     });
     // Values that were changed in place announce nothing, so leaving the page is the last chance to notice them.
-    const leaving = (): void => this.#shift?.changed();
+    const leaving = (): void => this.#session?.changed();
     const close = (): void => void this.close().catch(() => undefined); // `onError` has heard.
     globalThis.document?.addEventListener('visibilitychange', leaving);
     link.closers.add(close);
     this.#stops = [
-      context.subscribe(() => (this.#isCurrent() ? this.#shift?.changed() : void this.#follow())),
+      context.subscribe(() => (this.#isCurrent() ? this.#session?.changed() : void this.#follow())),
       watchLink(link, () => void this.#resume()),
       () => globalThis.document?.removeEventListener('visibilitychange', leaving),
       () => link.closers.delete(close),
@@ -100,25 +100,25 @@ class Keeper implements Offline {
 
   async flush(): Promise<void> {
     await this.#follow();
-    if (!(await this.#shift?.write())) throw this.state.storeError ?? badRequest('The offline store is closed.');
+    if (!(await this.#session?.write())) throw this.state.storeError ?? badRequest('The offline store is closed.');
   }
 
   async replay(): Promise<void> {
     await this.#follow();
-    await this.#shift?.restore(true);
-    await this.#shift?.replay();
+    await this.#session?.restore(true);
+    await this.#session?.replay();
   }
 
   async close(): Promise<void> {
     // Clearing the context would lose what the store has not taken.
-    if (this.state.storeError && this.#shift && !(await this.#shift.store())) throw this.state.storeError;
+    if (this.state.storeError && this.#session && !(await this.#session.store())) throw this.state.storeError;
     let ending: Promise<boolean> | undefined;
     if (!this.#closed) {
       this.#closed = true;
       for (const stop of this.#stops) stop();
       this.#inside.hooks.saver = undefined;
       // The stored work is now anyone's to take, so it must not be saved from here as well.
-      ending = this.#endShift(true);
+      ending = this.#endSession(true);
       if (ending) this.#context.clear();
     }
     await this.#changeover;
@@ -131,57 +131,57 @@ class Keeper implements Offline {
 
   #isCurrent(): boolean {
     const { user } = this.#inside.link;
-    const shift = this.#shift;
-    return !!shift && !shift.home.tracker.closed && (!user || String(user.id) === String(shift.owner));
+    const session = this.#session;
+    return !!session && !session.scope.tracker.closed && (!user || String(user.id) === String(session.owner));
   }
 
-  /** Ends a shift that is over at once, while its work is still as its user left it, and then starts the next. */
+  /** Ends a session that is over at once, while its work is still as its user left it, and then starts the next. */
   #follow(): Promise<unknown> {
-    if (this.#shift && !this.#isCurrent()) {
-      const { home, owner } = this.#shift;
+    if (this.#session && !this.#isCurrent()) {
+      const { scope, owner } = this.#session;
       // Work from before anyone signed in stays in the context, and so passes to whoever does.
-      const anotherUser = !home.tracker.closed && owner !== null;
-      void this.#endShift(anotherUser || home.queue.disowned());
+      const anotherUser = !scope.tracker.closed && owner !== null;
+      void this.#endSession(anotherUser || scope.queue.disowned());
       if (anotherUser) this.#context.clear();
     }
-    this.#changeover = this.#changeover.then(() => this.#startShift());
+    this.#changeover = this.#changeover.then(() => this.#startSession());
     return this.#changeover;
   }
 
-  #endShift(keep: boolean): Promise<boolean> | undefined {
-    const ending = this.#shift?.end(keep);
+  #endSession(keep: boolean): Promise<boolean> | undefined {
+    const ending = this.#session?.end(keep);
     this.#changeover = Promise.all([this.#changeover, ending]);
-    this.#shift = undefined;
+    this.#session = undefined;
     this.#update({ queued: 0, skipped: [] });
     return ending;
   }
 
-  async #startShift(): Promise<void> {
-    if (this.#shift || this.#closed) return;
+  async #startSession(): Promise<void> {
+    if (this.#session || this.#closed) return;
     const { link } = this.#inside;
     let owner: Owner;
-    let home: Home;
+    let scope: TrackingScope;
     try {
-      [owner, home] = await Promise.all([this.#findOwner(), this.#inside.home()]);
+      [owner, scope] = await Promise.all([this.#findOwner(), this.#inside.scope()]);
     } catch (cause) {
       const told = 'Changes cannot be stored until the gateway has said who is signed in, and given any missing model.';
       return this.#storeFailed(new TierwireError('UNAVAILABLE', told, { cause }));
     }
     if (this.#closed) return;
-    if (home.tracker.closed) return this.#startShift();
+    if (scope.tracker.closed) return this.#startSession();
     this.#storeFailed(undefined);
-    const host: ShiftHost = {
+    const host: SessionHost = {
       link,
       store: this.#options.store,
       name: this.#options.name ?? link.options.url,
-      changed: () => this.#update({ queued: this.#shift?.outbox.saves.length ?? 0 }),
+      changed: () => this.#update({ queued: this.#session?.outbox.saves.length ?? 0 }),
       storeFailed: (error) => this.#storeFailed(error),
       refused: (error) => this.#report(error),
       skipped: (skipped) => this.#update({ skipped: [...this.state.skipped, ...skipped] }),
     };
-    this.#shift = new Shift(home, link.user?.id ?? owner, host);
+    this.#session = new OfflineSession(scope, link.user?.id ?? owner, host);
     this.#restoring = true;
-    await this.#shift.restore();
+    await this.#session.restore();
     this.#restoring = false;
   }
 

@@ -1,9 +1,9 @@
 import { hasCode, TierwireError } from '../../shared/errors.js';
 import type { Entry } from '../../shared/tracking/entry.js';
-import { oneAtATime } from '../one-at-a-time.js';
-import type { ResendOptions } from '../resend.js';
-import type { Outgoing, SaveRequest } from '../save-queue.js';
-import type { Home } from '../service-call.js';
+import { oneAtATime } from '../rpc/one-at-a-time.js';
+import type { ResendOptions } from '../rpc/resend.js';
+import type { Outgoing, SaveRequest } from '../context/save-queue.js';
+import type { TrackingScope } from '../context/tracking-scope.js';
 import { changesToSave, type QueuedSave, rewind, unansweredIn } from './queued-save.js';
 
 export interface OutboxHost {
@@ -32,12 +32,12 @@ export class Outbox {
   private readonly withdrawn = new WeakMap<QueuedSave, TierwireError>();
 
   constructor(
-    private readonly home: Home,
+    private readonly scope: TrackingScope,
     private readonly host: OutboxHost,
   ) {}
 
   save(roots: readonly Entry[] | undefined, options: SaveRequest): Promise<void> {
-    const changes = changesToSave(this.home, roots, options.strategy, this.saves);
+    const changes = changesToSave(this.scope, roots, options.strategy, this.saves);
     const save = { changes, onConflict: options.onConflict };
     if (changes.size) this.saves.push(save);
     this.awaited.add(save);
@@ -88,7 +88,7 @@ export class Outbox {
     // A service call settles unanswered requests too, and may have been the one to learn it.
     for (const { outgoing } of [...this.saves]) if (outgoing?.expired) this.withdrawRepeats(outgoing, outgoing.expired);
     while (!this.withdrawn.has(save)) {
-      const unanswered = unansweredIn(this.home.queue);
+      const unanswered = unansweredIn(this.scope.queue);
       try {
         return await this.transmit(save, options);
       } catch (error) {
@@ -102,7 +102,7 @@ export class Outbox {
   }
 
   private async transmit(save: QueuedSave, options: ResendOptions): Promise<void> {
-    const { queue } = this.home;
+    const { queue } = this.scope;
     const { outgoing, onConflict } = save;
     if (outgoing?.uncertain && outgoing === queue.unanswered) {
       try {
@@ -128,7 +128,7 @@ export class Outbox {
   /** The expired request may have been applied, so a save of any of its entities could apply them twice. */
   private withdrawRepeats(expired: Outgoing, error: TierwireError): void {
     const repeats = ({ outgoing, changes }: QueuedSave): boolean =>
-      outgoing === expired || expired.shipment.changed.some((entry) => changes.has(entry));
+      outgoing === expired || expired.changeSet.changed.some((entry) => changes.has(entry));
     for (const save of this.saves.filter(repeats)) {
       this.withdrawn.set(save, error);
       this.remove(save);

@@ -4,8 +4,8 @@ import type { Entry } from '../../shared/tracking/entry.js';
 import { detectAllChanges } from '../../shared/tracking/fields.js';
 import { type Strategy, strategies, walkGraph } from '../../shared/tracking/save-graph.js';
 import { changesOf, withChange } from '../portable/records.js';
-import type { Outgoing, SaveQueue } from '../save-queue.js';
-import type { Home } from '../service-call.js';
+import type { Outgoing, SaveQueue } from '../context/save-queue.js';
+import type { TrackingScope } from '../context/tracking-scope.js';
 
 /** A save that was asked for and has no outcome yet. */
 export interface QueuedSave {
@@ -22,7 +22,7 @@ export const unansweredIn = ({ unanswered, inherited }: SaveQueue): Outgoing[] =
 
 /** A value that was set back looks unchanged until the earlier save is accepted, so what those carry counts too. */
 export function changesToSave(
-  { tracker, queue }: Home,
+  { tracker, queue }: TrackingScope,
   roots: readonly Entry[] | undefined,
   strategy: Strategy,
   earlier: readonly QueuedSave[],
@@ -30,7 +30,7 @@ export function changesToSave(
   detectAllChanges(tracker);
   const entries = new Set([
     ...tracker.pending,
-    ...unansweredIn(queue).flatMap(({ shipment }) => shipment.changed),
+    ...unansweredIn(queue).flatMap(({ changeSet }) => changeSet.changed),
     ...earlier.flatMap(({ changes }) => [...changes.keys()]),
   ]);
   const reached = roots && (strategies[strategy].savesGraph ? walkGraph(tracker, roots).entries : new Set(roots));

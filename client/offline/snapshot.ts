@@ -17,9 +17,9 @@ import {
   writeValues,
 } from '../portable/records.js';
 import { type Places, restoreRecords } from '../portable/restore.js';
-import type { Outgoing } from '../save-queue.js';
-import type { Home } from '../service-call.js';
-import { depart } from '../shipment.js';
+import type { Outgoing } from '../context/save-queue.js';
+import type { TrackingScope } from '../context/tracking-scope.js';
+import { markInFlight } from '../context/change-set.js';
 import { unseal } from './export-format.js';
 import { type QueuedSave, unansweredIn } from './queued-save.js';
 
@@ -49,7 +49,7 @@ export interface Snapshot {
 
 export const emptySnapshot: Snapshot = { entities: [], requests: [] };
 
-export function takeSnapshot({ tracker, queue }: Home, saves?: readonly QueuedSave[]): Snapshot {
+export function takeSnapshot({ tracker, queue }: TrackingScope, saves?: readonly QueuedSave[]): Snapshot {
   // Signing out closes the tracker before its last snapshot, and a closed one takes every entity for detached.
   const { closed } = tracker;
   tracker.closed = false;
@@ -59,7 +59,7 @@ export function takeSnapshot({ tracker, queue }: Home, saves?: readonly QueuedSa
     tracker.closed = closed;
   }
   const requests = unansweredIn(queue);
-  const carried = requests.flatMap(({ shipment }) => [...shipment.sent.values()].flat().map(({ entry }) => entry));
+  const carried = requests.flatMap(({ changeSet }) => [...changeSet.sent.values()].flat().map(({ entry }) => entry));
   const entries = [...new Set([...tracker.pending, ...carried])].filter((entry) => !entry.detached);
   const places = new Map(entries.map((entry, place) => [entry, place]));
   const writeSave = ({ changes, onConflict, outgoing }: QueuedSave): SaveRecord => ({
@@ -76,16 +76,16 @@ export function takeSnapshot({ tracker, queue }: Home, saves?: readonly QueuedSa
   };
 }
 
-function writeRequest({ request, shipment }: Outgoing, places: ReadonlyMap<Entry, number>): RequestRecord {
-  const sent = shipment.tables.map(({ type }) =>
-    Array.from(shipment.sent.get(type) ?? [], (taken: Sent | undefined) => {
+function writeRequest({ request, changeSet }: Outgoing, places: ReadonlyMap<Entry, number>): RequestRecord {
+  const sent = changeSet.tables.map(({ type }) =>
+    Array.from(changeSet.sent.get(type) ?? [], (taken: Sent | undefined) => {
       const entity = taken && places.get(taken.entry);
       if (!taken || entity === undefined) return null;
       const { entry, values, parents } = taken;
       return { entity, values: writeValues(entry.type, values), parents: writeParents(entry.type, parents, places) };
     }),
   );
-  return { key: request.key as string, tables: toJsonSafe(shipment.tables), sent };
+  return { key: request.key as string, tables: toJsonSafe(changeSet.tables), sent };
 }
 
 export function readSnapshot(bytes: Uint8Array | ArrayBuffer): Snapshot {
@@ -100,9 +100,9 @@ export function readSnapshot(bytes: Uint8Array | ArrayBuffer): Snapshot {
   throw badRequest('The export does not hold changes. Nothing was imported.');
 }
 
-/** No save of `home` may be running. */
+/** No save of `scope` may be running. */
 export function restoreSnapshot(
-  { tracker, queue }: Home,
+  { tracker, queue }: TrackingScope,
   snapshot: Snapshot,
 ): { entities: object[]; skipped: Skipped[]; saves: QueuedSave[] } {
   const { places, skipped, finish } = restoreRecords(tracker, snapshot.entities);
@@ -135,7 +135,7 @@ function restoreRequest(record: RequestRecord, places: Places): Outgoing {
     }
     sent.set(type, rows);
   }
-  const shipment = { tables, sent, changed: [...sent.values()].flat().map(({ entry }) => entry) };
+  const changeSet = { tables, sent, changed: [...sent.values()].flat().map(({ entry }) => entry) };
   const request = { destination: '$data', method: 'save', args: [], extras: { tables }, key: record.key };
-  return { shipment, request, land: depart(shipment), uncertain: true };
+  return { changeSet, request, release: markInFlight(changeSet), uncertain: true };
 }

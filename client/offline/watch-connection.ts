@@ -1,8 +1,8 @@
 import { unpackValue } from '../../shared/wire/values.js';
-import { backoff } from '../backoff.js';
+import { backoff } from '../rpc/backoff.js';
 import { Client } from '../client.js';
-import type { Link, SignedInUser } from '../link.js';
-import { throwIfError } from '../reply-error.js';
+import type { Link, SignedInUser } from '../rpc/link.js';
+import { throwIfError } from '../rpc/reply-error.js';
 
 const FIRST_PAUSE_MS = 250;
 const LONGEST_PAUSE_MS = 5000;

@@ -4,7 +4,7 @@ import { type Entry, entryOf } from '../../shared/tracking/entry.js';
 import { detectChanges } from '../../shared/tracking/fields.js';
 import { fillCollections } from '../../shared/tracking/fill-collections.js';
 import { parentOf } from '../../shared/tracking/links.js';
-import { Context } from '../context.js';
+import { Context } from '../context/context.js';
 import { fromJsonSafe, toJsonSafe } from './json-safe.js';
 import { type EntityRecord, writeRecord } from './records.js';
 import { type Places, restoreRecords } from './restore.js';
@@ -52,7 +52,7 @@ export async function fromPlain<T>(context: Context, plain: Plain<T>): Promise<T
   if (typeof plain?.tierwire === 'number' && plain.tierwire !== PLAIN_VERSION)
     throw badRequest(`The data has format version ${plain.tierwire}, and this client reads ${PLAIN_VERSION}.`);
   if (!plain?.tierwire || !Array.isArray(plain.entities)) throw badRequest('fromPlain needs what toPlain returns.');
-  const { tracker } = await Context.internals(context).home();
+  const { tracker } = await Context.internals(context).scope();
   try {
     for (const { type } of plain.entities) tracker.model.type(type);
     fromJsonSafe(plain.value);

@@ -1,7 +1,7 @@
 import { createContext, createElement, type ReactElement, type ReactNode, useContext, useMemo, useState } from 'react';
 import { badRequest } from '../../shared/errors.js';
 import type { Client } from '../client.js';
-import type { Context } from '../context.js';
+import type { Context } from '../context/context.js';
 
 interface Provided {
   client: Client;

@@ -1,6 +1,6 @@
 import { useMemo, useSyncExternalStore } from 'react';
 import type { EntityEntry } from '../../shared/tracking/entity-entry.js';
-import type { Context } from '../context.js';
+import type { Context } from '../context/context.js';
 import { useEntityContext } from './provider.js';
 
 interface Changes {

@@ -1,6 +1,6 @@
 import { useMemo, useSyncExternalStore } from 'react';
 import { Client } from '../client.js';
-import type { SignedInUser } from '../link.js';
+import type { SignedInUser } from '../rpc/link.js';
 import { watchLink } from '../offline/watch-connection.js';
 import { useClient } from './provider.js';
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
-import { Context } from '../../client/context.js';
+import { Context } from '../../client/context/context.js';
 import { failureOf } from '../support/gateway.js';
 import { Author, Book, ids, startLibrary } from './library.js';
 

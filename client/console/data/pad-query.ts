@@ -1,7 +1,7 @@
 import { badRequest } from '../../../shared/errors.js';
 import type { Query } from '../../../shared/query/query.js';
 import type { AnyEntity } from '../../../shared/query/types.js';
-import type { Context } from '../../context.js';
+import type { Context } from '../../context/context.js';
 import { messageOf } from '../ui/states.js';
 import { isRecord } from '../values.js';
 

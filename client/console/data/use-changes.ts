@@ -1,5 +1,5 @@
 import { useSyncExternalStore } from 'react';
-import { Context } from '../../context.js';
+import { Context } from '../../context/context.js';
 import { useSession } from '../session.js';
 
 /** Renders again whenever an entity of the grid's context changes. */

@@ -1,7 +1,7 @@
 import { useEffect, useState } from 'react';
 import type { EntityDescription } from '../../../shared/model/description.js';
 import type { AnyEntity } from '../../../shared/query/types.js';
-import type { Context } from '../../context.js';
+import type { Context } from '../../context/context.js';
 import { live } from '../../live/live.js';
 import { boot } from '../gateway.js';
 import { useSession } from '../session.js';

@@ -1,7 +1,7 @@
 import { badRequest, TierwireError } from '../../../shared/errors.js';
 import type { EntityDescription, FieldDescription, MethodDescription } from '../../../shared/model/description.js';
 import type { AnyEntity } from '../../../shared/query/types.js';
-import type { Context } from '../../context.js';
+import type { Context } from '../../context/context.js';
 import type { Session } from '../session.js';
 import { type Builder, build, type Schema } from './schema.js';
 

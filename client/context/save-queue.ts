@@ -1,18 +1,18 @@
-import { hasCode, type Issue, type TierwireError } from '../shared/errors.js';
-import { RowConflict } from '../shared/tracking/conflict.js';
-import { EntityTables } from '../shared/tracking/entity-tables.js';
-import type { Entry } from '../shared/tracking/entry.js';
-import { detectAllChanges } from '../shared/tracking/fields.js';
-import { mergeTables } from '../shared/tracking/merge.js';
-import { entriesToSave, type Strategy } from '../shared/tracking/save-graph.js';
-import type { Tracker } from '../shared/tracking/tracker.js';
-import { showIssues, validate, validationError } from '../shared/tracking/validate.js';
-import type { Table } from '../shared/wire/tables.js';
-import type { Connection, Request } from './connection.js';
-import { oneAtATime } from './one-at-a-time.js';
-import { throwIfError } from './reply-error.js';
-import { type Delivery, deliver, type ResendOptions } from './resend.js';
-import { clearance, depart, pack, type Shipment } from './shipment.js';
+import { hasCode, type Issue, type TierwireError } from '../../shared/errors.js';
+import { RowConflict } from '../../shared/tracking/conflict.js';
+import { EntityTables } from '../../shared/tracking/entity-tables.js';
+import type { Entry } from '../../shared/tracking/entry.js';
+import { detectAllChanges } from '../../shared/tracking/fields.js';
+import { mergeTables } from '../../shared/tracking/merge.js';
+import { entriesToSave, type Strategy } from '../../shared/tracking/save-graph.js';
+import type { Tracker } from '../../shared/tracking/tracker.js';
+import { showIssues, validate, validationError } from '../../shared/tracking/validate.js';
+import type { Table } from '../../shared/wire/tables.js';
+import type { Connection, Request } from '../rpc/connection.js';
+import { oneAtATime } from '../rpc/one-at-a-time.js';
+import { throwIfError } from '../rpc/reply-error.js';
+import { type Delivery, deliver, type ResendOptions } from '../rpc/resend.js';
+import { whenSettled, markInFlight, packChangeSet, type ChangeSet } from './change-set.js';
 
 export interface SaveRequest extends ResendOptions {
   strategy: Strategy;
@@ -25,9 +25,9 @@ export interface SaveRequest extends ResendOptions {
 
 /** A save from the moment that it is packed until its outcome is known. */
 export interface Outgoing extends Delivery {
-  readonly shipment: Shipment;
+  readonly changeSet: ChangeSet;
   readonly request: Request;
-  readonly land: (unanswered?: boolean) => void;
+  readonly release: (unanswered?: boolean) => void;
   /** Why it can never be told whether it was applied. */
   expired?: TierwireError;
 }
@@ -84,7 +84,7 @@ export class SaveQueue {
   barrier(tables: readonly Table[]): Promise<unknown> | undefined {
     const inserting = ({ type, rows }: Table): boolean =>
       rows.includes(null) && tables.some((table) => table.type === type);
-    return this.unanswered?.shipment.tables.some(inserting) ? this.attempt : undefined;
+    return this.unanswered?.changeSet.tables.some(inserting) ? this.attempt : undefined;
   }
 
   private async saveOnce(roots: readonly Entry[] | undefined, options: SaveRequest): Promise<void> {
@@ -94,7 +94,7 @@ export class SaveQueue {
       return entriesToSave(tracker, roots, options.strategy);
     };
     let entries = gather();
-    for (let wait = clearance(entries); wait; wait = clearance(entries)) {
+    for (let wait = whenSettled(entries); wait; wait = whenSettled(entries)) {
       await wait;
       entries = gather();
     }
@@ -106,13 +106,13 @@ export class SaveQueue {
     };
     const forward = options.rewind?.(entries);
     let found: ReturnType<typeof validate>;
-    let shipment: Shipment;
+    let changeSet: ChangeSet;
     try {
       found = validate(entries);
       if (!(found instanceof Promise)) refuse(found);
       const tables = new EntityTables();
       for (const entry of entries) tables.add(entry);
-      shipment = pack(tables);
+      changeSet = packChangeSet(tables);
     } finally {
       forward?.();
     }
@@ -121,10 +121,10 @@ export class SaveQueue {
       destination: '$data',
       method: 'save',
       args: [],
-      extras: { tables: shipment.tables, delta: true },
+      extras: { tables: changeSet.tables, delta: true },
       key: this.connection.newKey(),
     };
-    const outgoing = { shipment, request, land: depart(shipment), uncertain: false };
+    const outgoing = { changeSet, request, release: markInFlight(changeSet), uncertain: false };
     await this.send(outgoing, options, options.beforeSend?.(outgoing));
   }
 
@@ -140,20 +140,20 @@ export class SaveQueue {
   }
 
   async send(outgoing: Outgoing, options: ResendOptions, stored?: Promise<void>): Promise<void> {
-    const { shipment, request, land } = outgoing;
+    const { changeSet, request, release } = outgoing;
     request.lease = this.tracker.lease;
     const attempt = async (): Promise<void> => {
       try {
         if (stored) await stored;
         const reply = await deliver(this.connection, request, options, outgoing);
-        throwIfError(reply, shipment.sent);
-        mergeTables(this.tracker, reply[3]?.tables ?? [], { sent: shipment.sent });
+        throwIfError(reply, changeSet.sent);
+        mergeTables(this.tracker, reply[3]?.tables ?? [], { sent: changeSet.sent });
       } catch (error) {
         if (hasCode(error, 'RECEIPT_EXPIRED')) outgoing.expired = error;
         throw error;
       } finally {
         if (!outgoing.uncertain) this.unanswered = this.inherited.shift();
-        land(outgoing.uncertain);
+        release(outgoing.uncertain);
       }
     };
     this.unanswered = outgoing;

@@ -1,10 +1,10 @@
 // When a request may be sent again, and how long to keep at it.
-import { hasCode, TierwireError } from '../shared/errors.js';
-import type { WireError, WireReply } from '../shared/wire/envelope.js';
+import { hasCode, TierwireError } from '../../shared/errors.js';
+import type { WireError, WireReply } from '../../shared/wire/envelope.js';
 import { backoff } from './backoff.js';
 import type { CallOptions, Connection, Request } from './connection.js';
 import { codeOf, throwIfError } from './reply-error.js';
-import { TransportError } from './transport/transport.js';
+import { TransportError } from '../transport/transport.js';
 
 export interface ResendOptions extends CallOptions {
   /** Milliseconds after which no further attempt starts. */

@@ -1,27 +1,21 @@
 // One call of a service method: the entities that go with its arguments, and those that come back.
-import { badRequest } from '../shared/errors.js';
-import { adopt } from '../shared/tracking/adopt.js';
-import type { Collection } from '../shared/tracking/collection.js';
-import { EntityTables } from '../shared/tracking/entity-tables.js';
-import { type Entry, entryOf } from '../shared/tracking/entry.js';
-import { detectAllChanges } from '../shared/tracking/fields.js';
-import { readValue } from '../shared/tracking/read-value.js';
-import { type Strategy, strategies, walkGraph } from '../shared/tracking/save-graph.js';
-import { type Lease, Tracker } from '../shared/tracking/tracker.js';
-import { ReplyKind, type WireReply } from '../shared/wire/envelope.js';
-import { type Place, packValue, unpackValue } from '../shared/wire/values.js';
-import type { Request } from './connection.js';
-import type { Link } from './link.js';
-import { throwIfError } from './reply-error.js';
-import { invoke, type ResendOptions } from './resend.js';
-import type { SaveQueue } from './save-queue.js';
-import { clearance, depart, pack, type Shipment } from './shipment.js';
-
-/** The context that a call belongs to. */
-export interface Home {
-  readonly tracker: Tracker;
-  readonly queue: SaveQueue;
-}
+import { badRequest } from '../../shared/errors.js';
+import { adopt } from '../../shared/tracking/adopt.js';
+import type { Collection } from '../../shared/tracking/collection.js';
+import { EntityTables } from '../../shared/tracking/entity-tables.js';
+import { type Entry, entryOf } from '../../shared/tracking/entry.js';
+import { detectAllChanges } from '../../shared/tracking/fields.js';
+import { readValue } from '../../shared/tracking/read-value.js';
+import { type Strategy, strategies, walkGraph } from '../../shared/tracking/save-graph.js';
+import { type Lease, Tracker } from '../../shared/tracking/tracker.js';
+import { ReplyKind, type WireReply } from '../../shared/wire/envelope.js';
+import { type Place, packValue, unpackValue } from '../../shared/wire/values.js';
+import type { Request } from '../rpc/connection.js';
+import type { Link } from '../rpc/link.js';
+import { throwIfError } from '../rpc/reply-error.js';
+import { invoke, type ResendOptions } from '../rpc/resend.js';
+import type { TrackingScope } from './tracking-scope.js';
+import { whenSettled, markInFlight, packChangeSet, type ChangeSet } from './change-set.js';
 
 export interface ServiceTarget {
   readonly link: Link;
@@ -29,12 +23,12 @@ export interface ServiceTarget {
   readonly strategy: Strategy;
   readonly options: ResendOptions;
   /** Absent for a call without a context. It is a promise while the model is still being fetched. */
-  home?(this: void): Home | Promise<Home>;
+  scope?(this: void): TrackingScope | Promise<TrackingScope>;
 }
 
 export class ServiceCall {
   private tracker: Tracker | undefined;
-  private shipment: Shipment | undefined;
+  private changeSet: ChangeSet | undefined;
   private since: number | undefined;
 
   constructor(
@@ -46,43 +40,43 @@ export class ServiceCall {
   async run(): Promise<unknown> {
     const { link, options } = this.target;
     const { lease } = link;
-    const found = this.target.home?.();
-    const home = found instanceof Promise ? await found : found;
-    this.tracker = home?.tracker;
+    const found = this.target.scope?.();
+    const scope = found instanceof Promise ? await found : found;
+    this.tracker = scope?.tracker;
     let request = this.request(lease);
-    while (this.shipment) {
-      const { changed } = this.shipment;
-      const wait = changed.length && home?.queue.unanswered ? home.queue.settle(options) : clearance(changed);
+    while (this.changeSet) {
+      const { changed } = this.changeSet;
+      const wait = changed.length && scope?.queue.unanswered ? scope.queue.settle(options) : whenSettled(changed);
       if (!wait) break;
       await wait;
       request = this.request(lease);
     }
-    const land = this.shipment && depart(this.shipment);
+    const release = this.changeSet && markInFlight(this.changeSet);
     try {
       const reply = await invoke(link.connection, request, options);
       if (reply[1] === ReplyKind.stream) return { [Symbol.asyncIterator]: () => this.stream(request) };
-      if (reply[3]?.tables) return await this.read(reply, home);
-      throwIfError(reply, this.shipment?.sent);
+      if (reply[3]?.tables) return await this.read(reply, scope);
+      throwIfError(reply, this.changeSet?.sent);
       return unpackValue(reply[2]);
     } finally {
-      land?.();
+      release?.();
     }
   }
 
   private async *stream(request: Request): AsyncGenerator<unknown> {
-    const { link, options, home } = this.target;
+    const { link, options, scope } = this.target;
     for await (const reply of link.connection.stream(request, options)) {
       if (reply[1] === ReplyKind.end) return;
       // Without a context nothing keeps the items, so a long stream does not pile up.
-      if (!home && !this.shipment) this.tracker = undefined;
+      if (!scope && !this.changeSet) this.tracker = undefined;
       this.since = undefined;
       yield await this.read(reply);
     }
   }
 
-  private async read(reply: WireReply, home?: Home): Promise<unknown> {
+  private async read(reply: WireReply, scope?: TrackingScope): Promise<unknown> {
     const { tables = [], untracked } = reply[3] ?? {};
-    const sent = this.shipment?.sent;
+    const sent = this.changeSet?.sent;
     if (!tables.length) {
       throwIfError(reply, sent);
       return unpackValue(reply[2]);
@@ -91,7 +85,7 @@ export class ServiceCall {
       untracked || !this.tracker
         ? new Tracker(await this.target.link.model(), undefined, untracked ? 'cut' : 'whole')
         : this.tracker;
-    await home?.queue.barrier(tables);
+    await scope?.queue.barrier(tables);
     const value = readValue(tracker, reply[1] === ReplyKind.error ? null : reply[2], tables, {
       sent,
       since: this.since,
@@ -117,8 +111,8 @@ export class ServiceCall {
       extras: loadsGraph ? { graph: true } : undefined,
     };
     if (entities) {
-      this.shipment = pack(entities, gatherGraphs(entities, savesGraph));
-      request.extras = { ...request.extras, tables: this.shipment.tables };
+      this.changeSet = packChangeSet(entities, gatherGraphs(entities, savesGraph));
+      request.extras = { ...request.extras, tables: this.changeSet.tables };
     }
     this.since = this.tracker?.clock;
     return request;

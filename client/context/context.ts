@@ -1,24 +1,25 @@
-import { badRequest } from '../shared/errors.js';
-import { Model } from '../shared/model/model.js';
-import type { EntityClass } from '../shared/model/spec.js';
-import type { QueryHost } from '../shared/query/query.js';
-import type { QueryReply, QueryResult } from '../shared/query/tree.js';
-import type { AnyEntity, Created } from '../shared/query/types.js';
-import { adopt } from '../shared/tracking/adopt.js';
-import { refuseUnknownNames } from '../shared/tracking/entity-entry.js';
-import { entryOf } from '../shared/tracking/entry.js';
-import { type ChangeListener, Notifier } from '../shared/tracking/notifier.js';
-import { type Strategy, strategies } from '../shared/tracking/save-graph.js';
-import { Tracker } from '../shared/tracking/tracker.js';
-import { type InitialValues, UnitOfWork } from '../shared/tracking/unit-of-work.js';
-import { ReplyKind, type WireReply } from '../shared/wire/envelope.js';
-import type { CallOptions, Request } from './connection.js';
-import type { Link, UserWatcher } from './link.js';
-import { throwIfError } from './reply-error.js';
-import { read } from './resend.js';
+import { badRequest } from '../../shared/errors.js';
+import { Model } from '../../shared/model/model.js';
+import type { EntityClass } from '../../shared/model/spec.js';
+import type { QueryHost } from '../../shared/query/query.js';
+import type { QueryReply, QueryResult } from '../../shared/query/tree.js';
+import type { AnyEntity, Created } from '../../shared/query/types.js';
+import { adopt } from '../../shared/tracking/adopt.js';
+import { refuseUnknownNames } from '../../shared/tracking/entity-entry.js';
+import { entryOf } from '../../shared/tracking/entry.js';
+import { type ChangeListener, Notifier } from '../../shared/tracking/notifier.js';
+import { type Strategy, strategies } from '../../shared/tracking/save-graph.js';
+import { Tracker } from '../../shared/tracking/tracker.js';
+import { type InitialValues, UnitOfWork } from '../../shared/tracking/unit-of-work.js';
+import { ReplyKind, type WireReply } from '../../shared/wire/envelope.js';
+import type { CallOptions, Request } from '../rpc/connection.js';
+import type { Link, UserWatcher } from '../rpc/link.js';
+import { throwIfError } from '../rpc/reply-error.js';
+import { read } from '../rpc/resend.js';
 import { SaveQueue } from './save-queue.js';
-import { type Home, ServiceCall } from './service-call.js';
-import { type AnyService, createProxy, type ServiceProxy } from './service-proxy.js';
+import { ServiceCall } from './service-call.js';
+import type { TrackingScope } from './tracking-scope.js';
+import { type AnyService, createProxy, type ServiceProxy } from '../rpc/service-proxy.js';
 
 export interface SaveOptions extends CallOptions {
   strategy?: Strategy;
@@ -50,7 +51,7 @@ export class Context extends UnitOfWork {
   readonly #link: Link;
   readonly #notifier = new Notifier(() => this.#watchUser());
   readonly #hooks: ContextHooks = {};
-  #home: Home;
+  #scope: TrackingScope;
   #watcher: UserWatcher | undefined;
   /** Entities that were created while the model was still being fetched. */
   #early: Array<[type: string, entity: object]> = [];
@@ -61,11 +62,11 @@ export class Context extends UnitOfWork {
     super();
     this.#link = link;
     this.#waiting = !link.knownModel;
-    this.#home = this.#newHome();
+    this.#scope = this.#newScope();
     // Whether it outlives a sign-in depends on what it holds at that moment.
     if (!link.options.entities) this.#watchUser();
     const ask = async (method: string, tree: object): Promise<QueryReply> => {
-      const { queue } = this.#home;
+      const { queue } = this.#scope;
       const reply = replyOf(await read(link.connection, dataRequest(method, tree), link.withDefaults()));
       await queue.barrier(reply.tables);
       return reply;
@@ -74,8 +75,8 @@ export class Context extends UnitOfWork {
       context: this,
       strategy: checkedStrategy(strategy),
       tracker: () => {
-        const home = this.#ready();
-        return home instanceof Promise ? home.then(({ tracker }) => tracker) : home.tracker;
+        const scope = this.#ready();
+        return scope instanceof Promise ? scope.then(({ tracker }) => tracker) : scope.tracker;
       },
       query: (tree) => ask('query', tree),
       load: (tree) => ask('load', tree),
@@ -95,7 +96,7 @@ export class Context extends UnitOfWork {
     host: QueryHost;
     notifier: Notifier;
     hooks: ContextHooks;
-    home(): Home | Promise<Home>;
+    scope(): TrackingScope | Promise<TrackingScope>;
   } {
     context.#watchUser();
     return {
@@ -103,7 +104,7 @@ export class Context extends UnitOfWork {
       host: context.host,
       notifier: context.#notifier,
       hooks: context.#hooks,
-      home: () => context.#ready(),
+      scope: () => context.#ready(),
     };
   }
 
@@ -111,7 +112,7 @@ export class Context extends UnitOfWork {
   protected get tracker(): Tracker {
     this.#followUser();
     if (this.#waiting && this.#link.knownModel) void this.#ready();
-    return this.#home.tracker;
+    return this.#scope.tracker;
   }
 
   override create<T extends object = AnyEntity, Given extends keyof NoInfer<T> = never>(
@@ -126,7 +127,7 @@ export class Context extends UnitOfWork {
   }
 
   override get hasChanges(): boolean {
-    return super.hasChanges || this.#early.length > 0 || !!this.#home.queue.unanswered?.uncertain;
+    return super.hasChanges || this.#early.length > 0 || !!this.#scope.queue.unanswered?.uncertain;
   }
 
   /** Saves an entity as the strategy says, several of them, or with no argument all changes, in one transaction. */
@@ -151,7 +152,7 @@ export class Context extends UnitOfWork {
   ): ServiceProxy<Service> {
     const link = this.#link;
     const strategy = checkedStrategy(options.strategy ?? this.host.strategy);
-    const target = { link, destination, strategy, options: link.withDefaults(options), home: () => this.#ready() };
+    const target = { link, destination, strategy, options: link.withDefaults(options), scope: () => this.#ready() };
     return createProxy((method, args) => new ServiceCall(target, method, args).run());
   }
 
@@ -163,18 +164,18 @@ export class Context extends UnitOfWork {
   /** Detaches every entity, and forgets their unsaved changes. */
   clear(): void {
     // Replies that are still on their way merge into the old tracker, which nothing refers to.
-    const { tracker } = this.#home;
+    const { tracker } = this.#scope;
     tracker.closed = true;
     tracker.notifier = new Notifier();
     this.#early = [];
     this.#waiting = !this.#link.knownModel;
-    this.#home = this.#newHome();
+    this.#scope = this.#newScope();
     this.#notifier.gather();
   }
 
   /** Drops what belonged to a user who has left. */
   #followUser(): void {
-    if (this.#home.tracker.closed) this.clear();
+    if (this.#scope.tracker.closed) this.clear();
   }
 
   #watchUser(): void {
@@ -186,30 +187,30 @@ export class Context extends UnitOfWork {
     this.#link.watchers.add((this.#watcher = watcher));
   }
 
-  #newHome(): Home {
+  #newScope(): TrackingScope {
     const tracker = new Tracker(this.#link.knownModel ?? new Model([]), this.#notifier);
     tracker.lease = this.#link.lease;
     return { tracker, queue: new SaveQueue(this.#link.connection, tracker) };
   }
 
-  #ready(): Home | Promise<Home> {
+  #ready(): TrackingScope | Promise<TrackingScope> {
     this.#followUser();
-    if (!this.#waiting) return this.#home;
+    if (!this.#waiting) return this.#scope;
     const model = this.#link.model();
     if (model instanceof Promise) return model.then(() => this.#ready());
     this.#waiting = false;
-    this.#home = this.#newHome();
+    this.#scope = this.#newScope();
     // As if each `create` had thrown: a bad one is left out, and the others stay.
     const failures: unknown[] = [];
     for (const [name, entity] of this.#early.splice(0)) {
       try {
         refuseUnknownNames(model.type(name), entity, {});
-        adopt(this.#home.tracker, entity, model.type(name));
+        adopt(this.#scope.tracker, entity, model.type(name));
       } catch (error) {
         failures.push(error);
       }
     }
     if (failures.length) throw failures[0];
-    return this.#home;
+    return this.#scope;
   }
 }

@@ -1,14 +1,14 @@
-import { badRequest } from '../shared/errors.js';
-import type { Description } from '../shared/model/description.js';
-import { specsOf } from '../shared/model/mapping.js';
-import { Model } from '../shared/model/model.js';
-import type { EntityClass } from '../shared/model/spec.js';
-import { unpackValue } from '../shared/wire/values.js';
+import { badRequest } from '../../shared/errors.js';
+import type { Description } from '../../shared/model/description.js';
+import { specsOf } from '../../shared/model/mapping.js';
+import { Model } from '../../shared/model/model.js';
+import type { EntityClass } from '../../shared/model/spec.js';
+import { unpackValue } from '../../shared/wire/values.js';
 import { type CallOptions, Connection, type TokenSource } from './connection.js';
 import { type ResendOptions, read } from './resend.js';
-import { type HttpOptions, HttpTransport } from './transport/http.js';
-import { SocketTransport } from './transport/socket.js';
-import type { Transport } from './transport/transport.js';
+import { type HttpOptions, HttpTransport } from '../transport/http.js';
+import { SocketTransport } from '../transport/socket.js';
+import type { Transport } from '../transport/transport.js';
 import { WeakList } from './weak-list.js';
 
 export interface ConnectOptions extends HttpOptions {

@@ -1,5 +1,5 @@
-import type { CallMarker } from '../shared/model/value-types.js';
-import type { Query } from '../shared/query/query.js';
+import type { CallMarker } from '../../shared/model/value-types.js';
+import type { Query } from '../../shared/query/query.js';
 
 type Delivered<Result> = Result extends Query<infer Item, infer _> ? Item[] : Result;
 

@@ -1,9 +1,9 @@
-import { TierwireError } from '../shared/errors.js';
-import type { Sent } from '../shared/tracking/accept.js';
-import { RowConflict } from '../shared/tracking/conflict.js';
-import { showIssues } from '../shared/tracking/validate.js';
-import { ReplyKind, type WireError, type WireReply } from '../shared/wire/envelope.js';
-import { unpackValue } from '../shared/wire/values.js';
+import { TierwireError } from '../../shared/errors.js';
+import type { Sent } from '../../shared/tracking/accept.js';
+import { RowConflict } from '../../shared/tracking/conflict.js';
+import { showIssues } from '../../shared/tracking/validate.js';
+import { ReplyKind, type WireError, type WireReply } from '../../shared/wire/envelope.js';
+import { unpackValue } from '../../shared/wire/values.js';
 
 /** The entities of a request, by type name and row. */
 export type SentEntities = ReadonlyMap<string, readonly Sent[]>;

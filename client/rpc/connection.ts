@@ -1,14 +1,14 @@
-import { TierwireError } from '../shared/errors.js';
-import type { Lease } from '../shared/tracking/tracker.js';
+import { TierwireError } from '../../shared/errors.js';
+import type { Lease } from '../../shared/tracking/tracker.js';
 import {
   type CallExtras,
   callKey,
   type RequestHeader,
   type WireCall,
   type WireReply,
-} from '../shared/wire/envelope.js';
-import { defaultLimits } from '../shared/wire/limits.js';
-import { type PendingCall, type Transport, TransportError } from './transport/transport.js';
+} from '../../shared/wire/envelope.js';
+import { defaultLimits } from '../../shared/wire/limits.js';
+import { type PendingCall, type Transport, TransportError } from '../transport/transport.js';
 
 export interface CallOptions {
   /** Aborting it cancels the call on the server too. */

@@ -1,9 +1,9 @@
 import { TierwireError } from '../../shared/errors.js';
 import type { Entry } from '../../shared/tracking/entry.js';
-import type { Link } from '../link.js';
+import type { Link } from '../rpc/link.js';
 import type { Skipped } from '../portable/records.js';
 import { findClash, isUnsettled } from '../portable/restore.js';
-import type { Home } from '../service-call.js';
+import type { TrackingScope } from '../context/tracking-scope.js';
 import { Journal } from './journal.js';
 import { Outbox, type OutboxHost } from './outbox.js';
 import { emptySnapshot, restoreSnapshot, type Snapshot, takeSnapshot } from './snapshot.js';
@@ -13,7 +13,7 @@ import { later, probe } from './watch-connection.js';
 /** A user's id, or null for nobody. */
 export type Owner = string | number | null;
 
-export interface ShiftHost {
+export interface SessionHost {
   readonly link: Link;
   readonly store: OfflineStore;
   readonly name: string;
@@ -38,8 +38,8 @@ function storeError(cause: unknown): TierwireError {
 export const endedBeforeSave = (): TierwireError =>
   new TierwireError('CANCELLED', 'The context was cleared or closed before the save left.');
 
-/** The time in which one user works in one context, from signing in until leaving or clearing it. */
-export class Shift implements OutboxHost {
+/** Stores and replays one user's work in one context, from sign-in until the user leaves or the context is cleared. */
+export class OfflineSession implements OutboxHost {
   readonly outbox: Outbox;
   private readonly journal: Journal;
   private nextWrite: Promise<boolean> | undefined;
@@ -51,24 +51,24 @@ export class Shift implements OutboxHost {
   private readonly inTheWay = new Map<Entry, boolean>();
 
   constructor(
-    readonly home: Home,
+    readonly scope: TrackingScope,
     readonly owner: Owner,
-    private readonly host: ShiftHost,
+    private readonly host: SessionHost,
   ) {
-    const scope = JSON.stringify([host.name, owner === null ? null : String(owner)]);
-    this.journal = new Journal(host.store, scope, (error) => host.refused(error));
-    this.outbox = new Outbox(home, this);
+    const name = JSON.stringify([host.name, owner === null ? null : String(owner)]);
+    this.journal = new Journal(host.store, name, (error) => host.refused(error));
+    this.outbox = new Outbox(scope, this);
   }
 
   /** Takes over the work that closed tabs and ended programs left; with `onlySaves`, only if it has saves to send. */
   restore(onlySaves = false, lookAgain = !onlySaves): Promise<void> {
-    const { home, host } = this;
+    const { scope, host } = this;
     const take = (snapshot: Snapshot, taken: () => void): Promise<void> =>
-      home.queue.inTurn(async () => {
+      scope.queue.inTurn(async () => {
         if (this.ended || (onlySaves && !snapshot.saves?.length)) return;
-        const clash = findClash(home.tracker, snapshot.entities);
+        const clash = findClash(scope.tracker, snapshot.entities);
         if (clash) return void this.inTheWay.set(clash, this.inTheWay.get(clash) !== false && onlySaves);
-        const { saves, skipped } = restoreSnapshot(home, snapshot);
+        const { saves, skipped } = restoreSnapshot(scope, snapshot);
         this.outbox.saves.push(...saves);
         taken();
         if (skipped.length) host.skipped(skipped);
@@ -93,7 +93,7 @@ export class Shift implements OutboxHost {
   async write(): Promise<boolean> {
     const current = (): Snapshot => {
       this.nextWrite = undefined;
-      return this.final ?? takeSnapshot(this.home, this.outbox.saves);
+      return this.final ?? takeSnapshot(this.scope, this.outbox.saves);
     };
     this.nextWrite ??= this.journal.write(current).then(
       () => true,
@@ -104,7 +104,7 @@ export class Shift implements OutboxHost {
     );
     const written = await this.nextWrite;
     // With nothing pending, the store may not have been touched.
-    if (written && this.home.tracker.pending.size) this.host.storeFailed(undefined);
+    if (written && this.scope.tracker.pending.size) this.host.storeFailed(undefined);
     return written;
   }
 
@@ -116,7 +116,7 @@ export class Shift implements OutboxHost {
   /** Leaves the work in the store for its owner's return, or with `keep` false removes it. False if work was lost. */
   async end(keep: boolean): Promise<boolean> {
     clearTimeout(this.retry);
-    this.final = keep ? takeSnapshot(this.home, this.outbox.saves) : emptySnapshot;
+    this.final = keep ? takeSnapshot(this.scope, this.outbox.saves) : emptySnapshot;
     const stored = await this.store();
     await this.looking;
     await this.journal.close();
@@ -167,7 +167,7 @@ export class Shift implements OutboxHost {
   }
 
   private get ended(): boolean {
-    return !!this.final || this.home.tracker.closed;
+    return !!this.final || this.scope.tracker.closed;
   }
 
   /** For a gateway that answers but cannot save yet. The return of one that does not answer is noticed elsewhere. */

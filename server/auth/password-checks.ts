@@ -1,12 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
+import pLimit from 'p-limit';
 import { TierwireError } from '../../shared/errors.js';
-import { Slots } from '../slots.js';
 import type { Peer } from '../access/constraints/peer.js';
 import { type PasswordProvider, type Proof, unauthenticated } from './provider.js';
 import { nameKey, sha256 } from './secrets.js';
 import type { Throttle } from './throttle.js';
 import { isPossibleName, isPossiblePassword } from './user-input.js';
+
+type Limit = ReturnType<typeof pLimit>;
 
 const MOST_IN_PROGRESS = 1000;
 
@@ -28,15 +30,15 @@ export class PasswordChecks {
   private readonly running = new Map<string, Promise<Proof>>();
   private readonly remembered: LRUCache<string, { fingerprint: string; proof: Proof }>;
   /** A few checks run at a time, so that a flood of them cannot take the thread pool from everything else. */
-  private readonly slots: Slots;
-  private readonly byName = new Map<string, { slots: Slots; checks: number }>();
+  private readonly limit: Limit;
+  private readonly byName = new Map<string, { limit: Limit; checks: number }>();
 
   constructor(
     private readonly provider: PasswordProvider,
     private readonly throttle: Throttle,
   ) {
     this.remembered = new LRUCache({ max: 10_000, ttl: provider.proofLifetime });
-    this.slots = new Slots(provider.concurrency);
+    this.limit = pLimit(provider.concurrency);
   }
 
   attempt(name: unknown, password: unknown, { address }: Peer): Attempt {
@@ -70,7 +72,7 @@ export class PasswordChecks {
     if (this.running.size >= MOST_IN_PROGRESS)
       throw new TierwireError('RATE_LIMITED', 'Too many logins are in progress. Try again shortly.');
     const judge = () => this.throttle.attempt(name, address, () => this.provider.check(name, password));
-    const proof = await this.inTurnForName(name, () => this.slots.take(judge));
+    const proof = await this.inTurnForName(name, () => this.limit(judge));
     if (!proof) throw wrongPassword();
     this.remembered.set(who, { fingerprint, proof });
     return proof;
@@ -79,11 +81,11 @@ export class PasswordChecks {
   /** Many machines that share an account may sign in at once, and must not be taken for a guesser. */
   private async inTurnForName<T>(name: string, work: () => Promise<T>): Promise<T> {
     const key = nameKey(name);
-    const queue = this.byName.get(key) ?? { slots: new Slots(this.throttle.checksPerName), checks: 0 };
+    const queue = this.byName.get(key) ?? { limit: pLimit(this.throttle.checksPerName), checks: 0 };
     this.byName.set(key, queue);
     queue.checks++;
     try {
-      return await queue.slots.take(work);
+      return await queue.limit(work);
     } finally {
       if (--queue.checks === 0) this.byName.delete(key);
     }

@@ -26,8 +26,8 @@ export class CustomStorage implements ColumnExpression {
   private readonly name: string;
 
   /** Throws a `StartupError` when the model or the database lacks a part. */
-  constructor(field: Field, model: Model, catalog: readonly CatalogTable[]) {
-    const { definitions, owner, definitionOwner = owner, values } = field.custom as CustomSpec;
+  constructor(field: Field, spec: CustomSpec, model: Model, catalog: readonly CatalogTable[]) {
+    const { definitions, owner, definitionOwner = owner, values } = spec;
     const type = field.owner;
     const lacks = (what: string): never => {
       throw new StartupError(`The custom fields of ${type.name} need ${what}.`);

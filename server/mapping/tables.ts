@@ -1,7 +1,7 @@
 // Joins the model with what the database's catalog says about its tables.
 import type { EntityType, Field, ForeignKey } from '../../shared/model/entity-type.js';
 import type { Model } from '../../shared/model/model.js';
-import type { FieldSpec } from '../../shared/model/spec.js';
+import type { CustomSpec, FieldSpec } from '../../shared/model/spec.js';
 import type { CatalogColumn, CatalogTable, CatalogUnique, ReferentialAction } from '../postgres/catalog/catalog.js';
 import { type Parser, parserOf, quote } from '../postgres/driver/value-text.js';
 import { CustomStorage } from './custom-storage.js';
@@ -90,7 +90,7 @@ export class Tables {
         type,
         sql,
         found.get(sql) as CatalogTable,
-        (field) => new CustomStorage(field, model, catalog),
+        (field, spec) => new CustomStorage(field, spec, model, catalog),
       );
       this.byType.set(type, table);
       this.byPlace.set(sql, [...(this.byPlace.get(sql) ?? []), table]);
@@ -151,11 +151,11 @@ function bindTable(
   type: EntityType,
   sql: string,
   catalog: CatalogTable,
-  storageOf: (field: Field) => CustomStorage,
+  storageOf: (field: Field, spec: CustomSpec) => CustomStorage,
 ): Table {
   const columns = type.fields.map((field): Column => {
     if (field.custom) {
-      const custom = storageOf(field);
+      const custom = storageOf(field, field.custom);
       return { ...custom.column, field, sql: '', parse: undefined, expression: custom, custom };
     }
     const column = catalog.columns.find(({ name }) => name === field.column) as CatalogColumn;

@@ -18,21 +18,21 @@ import type { RowSet, RowTable } from './row-set.js';
 import { Shape } from './shape.js';
 import { type Plan, StatementCache } from './statement-cache.js';
 
-export interface Reading {
+export interface ReadContext {
   readonly runner: Runner;
   readonly rows: RowSet;
 }
 
 /** Rows of one table, by position. */
-export interface Reached {
+export interface TableRows {
   readonly table: RowTable;
   readonly positions: readonly number[];
 }
 
 /** `members` are the targets themselves, or for many-to-many the links to them. */
 interface Related {
-  readonly members: Reached;
-  readonly targets: Reached;
+  readonly members: TableRows;
+  readonly targets: TableRows;
 }
 
 const cache = new StatementCache<RelationSelect & Plan>();
@@ -50,7 +50,7 @@ function unpadded(
 }
 
 export async function readRelation(
-  { runner, rows }: Reading,
+  { runner, rows }: ReadContext,
   relation: Relation,
   keys: ReadonlyArray<readonly unknown[]>,
   selection: Selection,
@@ -86,19 +86,19 @@ function addRelated(rows: RowSet, { relation, columns, sortKey }: RelationSelect
   return { members, targets };
 }
 
-export function markFollowed({ table, positions }: Reached, foreignKey: ForeignKey): void {
+export function markFollowed({ table, positions }: TableRows, foreignKey: ForeignKey): void {
   table.followed.push([foreignKey, positions]);
 }
 
-export const rowsOf = ({ table, positions }: Reached): Row[] =>
-  positions.map((position) => table.rows[position] as Row);
+export const rowsOf = ({ table, positions }: TableRows): Row[] =>
+  positions.map((position) => table.rows[position] ?? []);
 
 /** Records which of `members` are the children of each of `owners`. */
-export function linkChildren(foreignKey: ForeignKey, owners: Reached, members: Reached): void {
+export function linkChildren(foreignKey: ForeignKey, owners: TableRows, members: TableRows): void {
   const [ownerKey, childKey] = [owners.table.placed(foreignKey.references), members.table.placed(foreignKey.fields)];
   const byOwner = new Map<KeyValue | undefined, number[]>();
   for (const position of members.positions) {
-    const key = keyOf(childKey, members.table.rows[position] as Row);
+    const key = keyOf(childKey, members.table.rows[position] ?? []);
     const list = byOwner.get(key);
     if (list) list.push(position);
     else byOwner.set(key, [position]);
@@ -106,28 +106,28 @@ export function linkChildren(foreignKey: ForeignKey, owners: Reached, members: R
   byOwner.delete(undefined);
   const lists = owners.table.links.get(foreignKey) ?? [];
   for (const position of owners.positions)
-    lists[position] = byOwner.get(keyOf(ownerKey, owners.table.rows[position] as Row)) ?? [];
+    lists[position] = byOwner.get(keyOf(ownerKey, owners.table.rows[position] ?? [])) ?? [];
   owners.table.links.set(foreignKey, lists);
 }
 
 export async function follow(
-  reading: Reading,
-  owners: Reached,
+  context: ReadContext,
+  owners: TableRows,
   relation: Relation,
   selection: Selection = {},
-): Promise<Reached> {
+): Promise<TableRows> {
   const keys = keysOf(owners.table.placed(endsOf(relation)[0]), rowsOf(owners));
-  return tie(owners, relation, await readRelation(reading, relation, keys, selection));
+  return tie(owners, relation, await readRelation(context, relation, keys, selection));
 }
 
-function tie(owners: Reached, { kind, foreignKey }: Relation, { members, targets }: Related): Reached {
+function tie(owners: TableRows, { kind, foreignKey }: Relation, { members, targets }: Related): TableRows {
   if (kind === 'belongsTo') markFollowed(owners, foreignKey);
   else linkChildren(foreignKey, owners, members);
   return targets;
 }
 
 /** Takes in the includes that came with the query's own statement. `answers` has the rows of each of `parts`. */
-export function addIncluded(rows: RowSet, roots: Reached, parts: readonly Part[], answers: TextRow[][]): void {
+export function addIncluded(rows: RowSet, roots: TableRows, parts: readonly Part[], answers: TextRow[][]): void {
   const reached = [roots];
   for (const [at, part] of parts.entries())
     reached.push(tie(reached[part.owner] ?? roots, part.relation, addRelated(rows, part, answers[at] ?? [])));
@@ -135,8 +135,8 @@ export function addIncluded(rows: RowSet, roots: Reached, parts: readonly Part[]
 
 /** Sibling includes are sent together. `lenient` skips what the caller may not read, instead of refusing. */
 export async function followIncludes(
-  reading: Reading,
-  owners: Reached,
+  context: ReadContext,
+  owners: TableRows,
   includes: readonly IncludeTree[] = [],
   lenient = false,
 ): Promise<void> {
@@ -146,8 +146,8 @@ export async function followIncludes(
       .toSorted((a, b) => Number(!a.include?.length) - Number(!b.include?.length))
       .map(async (include) => {
         const relation = relationOf(owners.table.type, include.relation);
-        if (lenient && !reading.rows.access.canRead(relation)) return;
-        await followIncludes(reading, await follow(reading, owners, relation, include), include.include, lenient);
+        if (lenient && !context.rows.access.canRead(relation)) return;
+        await followIncludes(context, await follow(context, owners, relation, include), include.include, lenient);
       }),
   );
   // Only once all have ended: a statement must not outlive its transaction.

@@ -11,8 +11,8 @@ import {
   followIncludes,
   linkChildren,
   markFollowed,
-  type Reached,
-  type Reading,
+  type TableRows,
+  type ReadContext,
   readRelation,
   rowsOf,
 } from './follow.js';
@@ -21,34 +21,34 @@ import { endsOf } from './relation-select.js';
 import type { RowTable } from './row-set.js';
 import { joinConditions } from './source.js';
 
-type Step = (owners: Reached, relation: Relation) => Promise<Reached | undefined>;
+type Step = (owners: TableRows, relation: Relation) => Promise<TableRows | undefined>;
 
 const isDown = (relation: Relation): boolean => relation.kind !== 'belongsTo';
 
 export const graphIncludes = (type: EntityType): IncludeTree[] | undefined =>
   type.spec.graph?.reduce<IncludeTree[]>((includes, path) => addInclude(type, includes, path), []);
 
-export async function loadGraph(reading: Reading, roots: Reached): Promise<void> {
+export async function loadGraph(context: ReadContext, roots: TableRows): Promise<void> {
   const override = graphIncludes(roots.table.type);
-  if (override) return followIncludes(reading, roots, override, true);
+  if (override) return followIncludes(context, roots, override, true);
 
-  await spread(reading, [roots], isDown, async (owners, relation) => {
+  await spread(context, [roots], isDown, async (owners, relation) => {
     const reached = await (isLoop(relation)
-      ? followChain(reading, owners, relation)
-      : follow(reading, owners, relation));
+      ? followChain(context, owners, relation)
+      : follow(context, owners, relation));
     // The far side of a link table is a parent of the link, so the walk does not go down from it.
     return relation.onward ? undefined : reached;
   });
-  const everything = [...reading.rows.tables.values()].map((table) => ({
+  const everything = [...context.rows.tables.values()].map((table) => ({
     table,
     positions: table.rows.map((_, at) => at),
   }));
   await spread(
-    reading,
+    context,
     everything,
     (relation) => !isDown(relation),
     (owners, relation) =>
-      isLoop(relation) ? followChain(reading, owners, relation) : followUnread(reading, owners, relation),
+      isLoop(relation) ? followChain(context, owners, relation) : followUnread(context, owners, relation),
   );
 }
 
@@ -56,8 +56,8 @@ const isLoop = ({ owner, target, onward }: Relation): boolean => owner === targe
 
 /** Follows relations until no new rows turn up. A type waits for all that lead to it, so each relation is read once. */
 async function spread(
-  { rows }: Reading,
-  starts: Reached[],
+  { rows }: ReadContext,
+  starts: TableRows[],
   goes: (relation: Relation) => boolean,
   step: Step,
 ): Promise<void> {
@@ -86,13 +86,14 @@ async function spread(
     progress = false;
     for (const type of order) {
       const table = rows.tables.get(type);
-      for (const relation of table ? relationsOf(type) : []) {
+      if (!table) continue;
+      for (const relation of relationsOf(type)) {
         const handled = done.get(relation) ?? new Set<number>();
         done.set(relation, handled);
-        const positions = [...(reached.get(table as RowTable) ?? [])].filter((position) => !handled.has(position));
+        const positions = [...(reached.get(table) ?? [])].filter((position) => !handled.has(position));
         if (!positions.length) continue;
         progress = true;
-        const next = await step({ table: table as RowTable, positions }, relation);
+        const next = await step({ table, positions }, relation);
         for (const position of [...positions, ...(next && isLoop(relation) ? next.positions : [])])
           handled.add(position);
         if (next) reached.set(next.table, new Set([...(reached.get(next.table) ?? []), ...next.positions]));
@@ -102,7 +103,7 @@ async function spread(
 }
 
 /** The keys of the parents that the read does not hold yet. */
-function unreadKeys({ rows }: Reading, owners: Reached, relation: Relation): unknown[][] {
+function unreadKeys({ rows }: ReadContext, owners: TableRows, relation: Relation): unknown[][] {
   const [near, far] = endsOf(relation);
   const parents = rows.table(relation.target);
   const [childKey, parentKey] = [owners.table.placed(near), parents.placed(far)];
@@ -113,17 +114,17 @@ function unreadKeys({ rows }: Reading, owners: Reached, relation: Relation): unk
   );
 }
 
-async function followUnread(reading: Reading, owners: Reached, relation: Relation): Promise<Reached> {
+async function followUnread(context: ReadContext, owners: TableRows, relation: Relation): Promise<TableRows> {
   markFollowed(owners, relation.foreignKey);
-  return (await readRelation(reading, relation, unreadKeys(reading, owners, relation), {})).targets;
+  return (await readRelation(context, relation, unreadKeys(context, owners, relation), {})).targets;
 }
 
 /** Follows a self reference to its end with one recursive statement. A hidden row ends the chain. */
-async function followChain(reading: Reading, owners: Reached, relation: Relation): Promise<Reached> {
-  const { rows, runner } = reading;
+async function followChain(context: ReadContext, owners: TableRows, relation: Relation): Promise<TableRows> {
+  const { rows, runner } = context;
   const { table } = owners;
   const [near, far] = endsOf(relation);
-  const keys = isDown(relation) ? keysOf(table.placed(near), rowsOf(owners)) : unreadKeys(reading, owners, relation);
+  const keys = isDown(relation) ? keysOf(table.placed(near), rowsOf(owners)) : unreadKeys(context, owners, relation);
   const compiler = new Compiler(rows.schema, rows.access);
   const source = compiler.source(table.type);
   const listOf = (fields: typeof near): string => fields.map((field) => source.term(field).sql).join(', ');

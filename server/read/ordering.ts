@@ -64,7 +64,7 @@ export function readCursor(cursor: string, terms: readonly SortTerm[]): Cursor {
   } catch {
     // Reported below.
   }
-  const [repeats, ...values] = Array.isArray(parts) ? (parts as unknown[]) : [];
+  const [repeats, ...values]: unknown[] = Array.isArray(parts) ? parts : [];
   const fits = values.length === terms.length && values.every((value) => value === null || typeof value === 'string');
   if (fits && Number.isSafeInteger(repeats) && Number(repeats) > 0) return { values, repeats: Number(repeats) };
   throw badRequest('The cursor does not belong to this query.');

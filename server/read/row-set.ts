@@ -35,11 +35,16 @@ export class RowTable {
     return only && !others.length && only.index >= 0 && /^int[24]$/.test(only.type) ? only.index : undefined;
   }
 
+  /** The place of a field in a row, or -1. */
+  indexOf(field: Field): number {
+    return this.columns.findIndex((column) => column.field === field);
+  }
+
   /** The same fields, indexed by their place in this table's rows. */
   placed(fields: readonly Field[]): KeyPart[] {
     return fields.map((field) => ({
       type: field.type,
-      index: this.columns.findIndex((column) => column.field === field),
+      index: this.indexOf(field),
     }));
   }
 

@@ -1,5 +1,5 @@
 import { badRequest } from '../errors.js';
-import { type EntityType, type KeyPart, keyOf, keyValues, type Row } from '../model/entity-type.js';
+import { type KeyPart, keyOf, keyValues, type Row } from '../model/entity-type.js';
 import { relationOf } from '../model/model.js';
 import type { Entry } from '../tracking/entry.js';
 import { fillCollections } from '../tracking/fill-collections.js';
@@ -42,17 +42,16 @@ export async function loadMembers(
     const since = tracker.clock;
     mergeTables(tracker, (await host.query({ entity: type.name, keys, deferred })).tables, { since });
   };
-  await Promise.all([loadFields(), ...includes.map((include) => loadRelation(host, type, entries, include))]);
+  await Promise.all([loadFields(), ...includes.map((include) => loadRelation(host, first, entries, include))]);
 }
 
 async function loadRelation(
   host: Pick<QueryHost, 'load'>,
-  type: EntityType,
+  { type, tracker }: Entry,
   entries: readonly Entry[],
   include: IncludeTree,
 ): Promise<void> {
   const { kind, foreignKey } = relationOf(type, include.relation);
-  const { tracker } = entries[0] as Entry;
   const stored = entries.filter((entry) => entry.stored);
   const keys =
     kind === 'belongsTo'
@@ -62,7 +61,7 @@ async function loadRelation(
         )
       : keysOf(
           foreignKey.references,
-          stored.map((entry) => entry.stored as Row),
+          stored.map((entry) => entry.stored ?? []),
         );
   const since = tracker.clock;
   const reply = keys.length ? await host.load({ entity: type.name, include, keys }) : undefined;

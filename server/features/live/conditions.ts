@@ -38,8 +38,8 @@ const equalities: Visitor<Equalities, number> = {
 export const equalitiesOf = (expression: Expression | undefined, level: number): Equalities =>
   expression ? visit(expression, equalities, level) : NONE;
 
-/** The values as a row would spell them, unless one is no value of the field. */
-export function spelled({ codec }: Field, values: readonly unknown[]): unknown[] | undefined {
+/** The values in the form that a row holds them. Undefined if one does not fit the field. */
+export function canonicalValues({ codec }: Field, values: readonly unknown[]): unknown[] | undefined {
   const wires = values.map((value) => codec.accept(value));
   return wires.some((wire) => wire instanceof Invalid) ? undefined : wires;
 }
@@ -48,8 +48,8 @@ export function spelled({ codec }: Field, values: readonly unknown[]): unknown[]
 export function carried(conditions: Conditions, near: readonly Field[], far: readonly Field[]): Conditions {
   return new Map(
     near.flatMap((field, at) => {
-      const [other, values] = [far[at] as Field, conditions.get(field)];
-      return values && field.type === other.type ? [[other, values] as const] : [];
+      const [other, values] = [far[at], conditions.get(field)];
+      return values && field.type === other?.type ? [[other, values] as const] : [];
     }),
   );
 }

@@ -2,7 +2,7 @@ import type { Feature } from '../feature.js';
 import type { Runtime } from '../../calls/runtime.js';
 import { pruneFeed } from './feed/cursor.js';
 import { recordWrites } from './feed/record.js';
-import { Ripples } from './feed/ripples.js';
+import { TableGraph } from './feed/table-graph.js';
 import { hasTriggerWork, syncTriggers } from './feed/triggers.js';
 import { Hub } from './hub.js';
 import { liveMethods } from './live-methods.js';
@@ -34,15 +34,15 @@ function keepPruning(runtime: Runtime): void {
 export const liveFeature: Feature = async (_app, runtime) => {
   const { data, log, pool, settings } = runtime;
   const { model } = data.tables;
-  const ripples = await Ripples.read(pool);
+  const tableGraph = await TableGraph.read(pool);
   if (runtime.hasOwnTables) {
     const url = settings.database.directUrl ?? runtime.databaseUrl;
-    if (await hasTriggerWork(pool, ripples, settings, model))
+    if (await hasTriggerWork(pool, tableGraph, settings, model))
       await syncTriggers({ url, settings, model, log: (message) => log.info(message) });
-    data.writeObservers.push(recordWrites(ripples));
+    data.writeObservers.push(recordWrites(tableGraph));
     keepPruning(runtime);
   }
-  const hub = new Hub(runtime, ripples);
+  const hub = new Hub(runtime, tableGraph);
   hubs.set(runtime, hub);
   runtime.builtIns.set('$live', liveMethods(hub));
   runtime.onClose(() => hub.close());

@@ -1,4 +1,4 @@
-import type { EntityType, Field, Relation, Row } from '../../../shared/model/entity-type.js';
+import type { EntityType, Field, Relation } from '../../../shared/model/entity-type.js';
 import type {
   CallNode,
   Expression,
@@ -13,7 +13,7 @@ import { endsOf } from '../../read/relation-select.js';
 import { graphIncludes } from '../../read/load-graph.js';
 import type { RowSet, RowTable } from '../../read/row-set.js';
 import type { Access } from '../../access/access.js';
-import { type Conditions, carried, type Equalities, equalitiesOf, spelled } from './conditions.js';
+import { type Conditions, carried, type Equalities, equalitiesOf, canonicalValues } from './conditions.js';
 
 /** Rows that a result depends on. */
 export interface Dependency {
@@ -64,9 +64,9 @@ export class Footprint extends Walker<readonly Use[]> {
   dependencies(rows: RowSet): Dependency[] {
     const found = [...this.fixed];
     const add = (table: RowTable, at: number[], near: readonly Field[], type: EntityType, far: readonly Field[]) => {
-      const held = table.placed(near).map(({ index }, part) => {
-        const values = at.map((position) => (table.rows[position] as Row)[index]).filter((value) => value !== null);
-        return [near[part] as Field, values] as const;
+      const held = near.map((field) => {
+        const index = table.indexOf(field);
+        return [field, at.map((position) => table.rows[position]?.[index]).filter((value) => value !== null)] as const;
       });
       const known = new Map(held.filter(([, values]) => !values.includes(undefined)));
       found.push({ type, conditions: new Map([...(this.brought.get(type) ?? []), ...carried(known, near, far)]) });
@@ -127,7 +127,7 @@ export class Footprint extends Walker<readonly Use[]> {
     const conditions = new Map(inherited);
     for (const [path, values] of [...ruled, ...demanded]) {
       const field = type.fieldsByName.get(path);
-      const wires = field && spelled(field, values);
+      const wires = field && canonicalValues(field, values);
       if (wires) conditions.set(field, wires);
     }
     this.walk(rule, [{ type, conditions, equalities: ruled, trusted: true }]);

@@ -1,26 +1,26 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Edition } from './edition.js';
-import type { Question } from './question.js';
+import type { ResultSnapshot } from './result-snapshot.js';
+import type { AuthorizedQuery } from './authorized-query.js';
 
 const LONGEST_REST_MS = 1000;
 /** A query that is quicker than this takes no rest. */
 const QUICK_MS = 20;
 
-/** One question's current answer, for all who ask it. One read runs at a time, however many writes call for one. */
+/** The current result of one query, for all its subscribers. One read runs at a time, however many writes call for one. */
 export class SharedQuery {
   /** Each is called after every read. */
   readonly subscribers = new Set<() => void>();
-  edition: Edition | undefined;
+  snapshot: ResultSnapshot | undefined;
   failure: { error: unknown } | undefined;
-  /** The latest ticket that `edition` answers. */
+  /** The latest ticket from `refresh` that `snapshot` is new enough for. */
   answered = 0;
   private tickets = 0;
   private busy = false;
 
   /** `read` calls `onStart` just before it asks the database. */
   constructor(
-    readonly question: Question,
-    private readonly read: (query: SharedQuery, onStart: () => void) => Promise<Edition>,
+    readonly authorized: AuthorizedQuery,
+    private readonly read: (query: SharedQuery, onStart: () => void) => Promise<ResultSnapshot>,
   ) {}
 
   /** Asks for a read that starts from now on. It is done when `answered` reaches the ticket that this gives. */
@@ -36,11 +36,11 @@ export class SharedQuery {
       let ticket = 0;
       let started = performance.now();
       try {
-        const edition = await this.read(this, () => {
+        const snapshot = await this.read(this, () => {
           ticket = this.tickets;
           started = performance.now();
         });
-        if (!this.edition?.equals(edition)) this.edition = edition;
+        if (!this.snapshot?.equals(snapshot)) this.snapshot = snapshot;
         this.answered = ticket;
       } catch (error) {
         this.failure = { error };

@@ -2,14 +2,14 @@ import type { QueryTree } from '../../../shared/query/tree.js';
 import type { LiveChange, LiveMessage } from '../../../shared/wire/live.js';
 import type { ActiveCall } from '../../calls/active-call.js';
 import { lostStanding } from '../../calls/standing.js';
-import type { Edition } from './edition.js';
+import type { ResultSnapshot } from './result-snapshot.js';
 import type { Hub } from './hub.js';
-import { questionOf } from './question.js';
+import { authorizeQuery } from './authorized-query.js';
 import type { SharedQuery } from './shared-query.js';
 import { Wakeup } from './wakeup.js';
 
 /**
- * One client's live query. It queues nothing: each message leads from the edition last sent to the current one,
+ * One client's live query. It queues nothing: each message leads from the snapshot last sent to the current one,
  * so a slow client skips the ones between.
  */
 export class Subscription {
@@ -18,21 +18,21 @@ export class Subscription {
   /** Nothing is sent until the query has answered this. */
   private ticket: number;
   private syncing = true;
-  /** No message has gone out under the present question, so it was put just now. */
-  private justAsked = true;
-  private sent: Edition | undefined;
+  /** The rules were looked up after the last message, so they need not be looked up again before the next. */
+  private justAuthorized = true;
+  private sent: ResultSnapshot | undefined;
 
   constructor(
     private readonly hub: Hub,
     private readonly call: ActiveCall,
     private readonly tree: QueryTree,
   ) {
-    this.query = hub.join(questionOf(call, tree), this.wakeup.ring);
+    this.query = hub.join(authorizeQuery(call, tree), this.wakeup.ring);
     this.ticket = this.query.refresh();
     call.signal.addEventListener('abort', this.wakeup.ring);
   }
 
-  /** Has the next message, which may be empty, come from a read that starts from now on. */
+  /** Makes the next message come from a read that starts after this call. It is sent even if nothing has changed. */
   sync(): void {
     this.ticket = this.query.refresh();
     this.syncing = true;
@@ -40,20 +40,20 @@ export class Subscription {
 
   async *messages(): AsyncGenerator<LiveMessage> {
     while (!this.call.cancellation) {
-      const { edition, failure, answered } = this.query;
+      const { snapshot, failure, answered } = this.query;
       if (failure) throw failure.error;
-      if (!edition || answered < this.ticket || (edition === this.sent && !this.syncing)) {
+      if (!snapshot || answered < this.ticket || (snapshot === this.sent && !this.syncing)) {
         await this.wakeup.sleep();
         continue;
       }
-      if (this.askAgain()) continue;
+      if (this.reauthorize()) continue;
       const synced = this.syncing;
-      this.syncing = this.justAsked = false;
-      const change = await this.changeTo(edition);
+      this.syncing = this.justAuthorized = false;
+      const change = await this.changeTo(snapshot);
       // Streams are checked every few seconds anyway, but no message may slip out in between.
       const lost = await lostStanding(this.call);
       if (lost) throw lost;
-      this.sent = edition;
+      this.sent = snapshot;
       if (change || synced) yield { ...(change && { change }), ...(synced && { synced }) };
     }
   }
@@ -62,22 +62,22 @@ export class Subscription {
     this.hub.leave(this.query, this.wakeup.ring);
   }
 
-  /** Moves to another shared query when an interceptor has changed its mind. */
-  private askAgain(): boolean {
-    const { question } = this.query;
-    const current = question.intercepted && !this.justAsked ? questionOf(this.call, this.tree) : question;
-    if (current.key === question.key) return false;
+  /** Moves to another shared query when a `filter` hook now gives another filter. */
+  private reauthorize(): boolean {
+    const { authorized } = this.query;
+    const current = authorized.intercepted && !this.justAuthorized ? authorizeQuery(this.call, this.tree) : authorized;
+    if (current.key === authorized.key) return false;
     this.end();
     this.query = this.hub.join(current, this.wakeup.ring);
     this.ticket = this.query.refresh();
-    this.justAsked = true;
+    this.justAuthorized = true;
     return true;
   }
 
-  private async changeTo(edition: Edition): Promise<LiveChange | undefined> {
-    const { question } = this.query;
-    if (!this.sent) return edition.patchFrom();
+  private async changeTo(snapshot: ResultSnapshot): Promise<LiveChange | undefined> {
+    const { authorized } = this.query;
+    if (!this.sent) return snapshot.patchFrom();
     const tracked = !this.tree.untracked && !this.tree.select;
-    return edition.changeFrom(this.sent, tracked ? (tree) => this.hub.ask(question, tree) : undefined);
+    return snapshot.changeFrom(this.sent, tracked ? (tree) => this.hub.ask(authorized, tree) : undefined);
   }
 }

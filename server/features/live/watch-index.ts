@@ -71,10 +71,10 @@ export class WatchIndex<Owner> {
   private file(owner: Owner, watch: Watch): Filed<Owner> {
     const columns = this.tables.get(watch.table) ?? new Map<string, ByToken<Owner>>();
     this.tables.set(watch.table, columns);
-    // The column where it has the least company tells it best from the others.
-    const company = ([column, [token = '']]: [string, ReadonlySet<string>]): number =>
+    // Filed under the column whose value the fewest other watches share, so that a change finds few to check.
+    const sharers = ([column, [token = '']]: [string, ReadonlySet<string>]): number =>
       columns.get(column)?.get(token)?.size ?? 0;
-    const [column, tokens] = [...watch.conditions].sort((a, b) => company(a) - company(b))[0] ?? [UNCONDITIONAL, ['']];
+    const [column, tokens] = [...watch.conditions].sort((a, b) => sharers(a) - sharers(b))[0] ?? [UNCONDITIONAL, ['']];
     const filed = { owner, watch, column, tokens };
     const byToken: ByToken<Owner> = columns.get(column) ?? new Map();
     columns.set(column, byToken);

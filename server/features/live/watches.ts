@@ -1,7 +1,7 @@
 // What a result depends on, put in the change feed's terms: tables, columns and tokens.
 import { columnOf, type Tables } from '../../mapping/tables.js';
 import { carried } from './conditions.js';
-import type { Ripples } from './feed/ripples.js';
+import type { TableGraph } from './feed/table-graph.js';
 import { hasTokens, placeOf, tokenOf } from './feed/table-change.js';
 import type { Dependency } from './footprint.js';
 import type { Watch } from './watch-index.js';
@@ -13,20 +13,20 @@ const readByColumns = ({ type, conditions }: Dependency, tables: Tables): Depend
     .columns.flatMap(({ expression }) => expression?.reads ?? [])
     .map(({ type: other, near, far }) => ({ type: other, conditions: carried(conditions, near, far) }));
 
-function watchOf({ type, conditions }: Dependency, tables: Tables, ripples: Ripples): Watch {
+function watchOf({ type, conditions }: Dependency, tables: Tables, tableGraph: TableGraph): Watch {
   const table = tables.of(type);
   const place = placeOf(table);
   const byColumn = new Map<string, Set<string>>();
   for (const [field, wires] of conditions) {
     const column = columnOf(table, field);
-    if (!hasTokens(column) || ripples.isLoose(place, column.name)) continue;
+    if (!hasTokens(column) || tableGraph.isLoose(place, column.name)) continue;
     byColumn.set(column.name, new Set(Array.from(new Set(wires), (wire) => tokenOf(column, wire))));
   }
   return { table: place, conditions: byColumn };
 }
 
-export function watchesOf(dependencies: Dependency[], tables: Tables, ripples: Ripples): Watch[] {
+export function watchesOf(dependencies: Dependency[], tables: Tables, tableGraph: TableGraph): Watch[] {
   return dependencies
     .flatMap((dependency) => [dependency, ...readByColumns(dependency, tables)])
-    .map((dependency) => watchOf(dependency, tables, ripples));
+    .map((dependency) => watchOf(dependency, tables, tableGraph));
 }

@@ -1,10 +1,11 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
+import pLimit from 'p-limit';
 import pg from 'pg';
 import { hasCode, TierwireError } from '../../../shared/errors.js';
 import { Connection, type Runner, type Statement, type StatementObserver, type TextRow } from './connection.js';
 import type { Pool } from './pool.js';
-import { Transaction, Turns } from './transaction.js';
+import { Transaction } from './transaction.js';
 
 const ambient = new AsyncLocalStorage<{ session: Session; transaction: Transaction }>();
 let ambientUsers = 0;
@@ -42,7 +43,8 @@ export class Session implements Runner {
   base: Transaction | undefined;
   /** It has committed a transaction or run SQL that may have written. */
   wrote = false;
-  private readonly turns = new Turns();
+  /** Its transactions run one at a time. */
+  private limit: ReturnType<typeof pLimit> | undefined;
   private readonly connections = new Set<Connection>();
   private cancellation: TierwireError | undefined;
 
@@ -101,10 +103,11 @@ export class Session implements Runner {
   /** Commits when `work` returns and rolls back when it throws. Inside another transaction, it is a savepoint. */
   async transaction<T>(work: (transaction: Transaction) => Promise<T>): Promise<T> {
     const parent = this.current;
-    if (parent) return parent.turns.take(() => this.enclose(parent.connection, parent, work, 'savepoint tierwire'));
+    if (parent) return parent.inTurn(() => this.enclose(parent.connection, parent, work, 'savepoint tierwire'));
     let committed: Transaction | undefined;
     const remembering = (transaction: Transaction): Promise<T> => work((committed = transaction));
-    const result = await this.turns.take(() =>
+    this.limit ??= pLimit(1);
+    const result = await this.limit(() =>
       this.borrow((connection) => this.enclose(connection, undefined, remembering, 'begin')),
     );
     this.wrote = true;

@@ -1,22 +1,10 @@
+import pLimit from 'p-limit';
 import type pg from 'pg';
 import type { Connection, Runner, Statement, TextRow } from './connection.js';
 import type { Executed } from '../driver/statement-batch.js';
 
-/** Lets one piece of work run at a time, in the order of arrival. */
-export class Turns {
-  private last: Promise<unknown> | undefined;
-
-  take<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.last ? this.last.then(work, work) : work();
-    this.last = result;
-    return result;
-  }
-}
-
 /** An open transaction, or a savepoint inside one. */
 export class Transaction implements Runner {
-  /** Savepoints side by side would interleave, so they take turns. */
-  readonly turns = new Turns();
   /** Put tracked entities back as they were, if this is rolled back. They run from last to first. */
   readonly onRollback: Array<() => void> = [];
   readonly onCommit: Array<() => unknown> = [];
@@ -27,12 +15,18 @@ export class Transaction implements Runner {
   /** Gives the error to throw in the place of the one that rolled this back. `runner` sees the database without its writes. */
   explain: ((runner: Runner) => Promise<unknown>) | undefined;
   open = true;
+  private limit: ReturnType<typeof pLimit> | undefined;
 
   constructor(
     readonly connection: Connection,
     readonly parent: Transaction | undefined,
     private readonly checkCancelled: () => void,
   ) {}
+
+  /** Savepoints side by side would interleave, so they take turns. */
+  inTurn<T>(work: () => Promise<T>): Promise<T> {
+    return (this.limit ??= pLimit(1))(work);
+  }
 
   run(statement: Statement): Promise<TextRow[]> {
     return this.guarded(() => this.connection.run(statement));

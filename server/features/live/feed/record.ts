@@ -6,7 +6,7 @@ import { term } from '../../../read/term.js';
 import type { Batch } from '../../../write/batch.js';
 import type { WriteObserver } from '../../../write/data-layer.js';
 import { arrayText } from '../../../postgres/driver/value-text.js';
-import type { Ripples } from './ripples.js';
+import type { TableGraph } from './table-graph.js';
 import { CHANNEL, hasTokens, placeOf, type TableChange, tokenOf } from './table-change.js';
 
 const MOST_TOKENS = 200;
@@ -36,7 +36,7 @@ function valuesAt(batches: readonly Batch[], index: number): Set<unknown> | unde
   return values;
 }
 
-function summarize(table: Table, batches: readonly Batch[], ripples: Ripples): TableChange {
+function summarize(table: Table, batches: readonly Batch[], tableGraph: TableGraph): TableChange {
   const place = placeOf(table);
   const values: Array<[string, string[]]> = [];
   for (const column of table.columns) {
@@ -45,7 +45,7 @@ function summarize(table: Table, batches: readonly Batch[], ripples: Ripples): T
   }
   const rekeyed = table.columns.some(
     ({ name, field: { index } }) =>
-      ripples.isFollowed(name) &&
+      tableGraph.isFollowed(name) &&
       batches.some(
         ({ kind, changedRows, stored, written }) =>
           kind === 'update' && changedRows.some((row) => !sameWire(stored[row]?.[index], written[row]?.[index])),
@@ -59,7 +59,7 @@ function summarize(table: Table, batches: readonly Batch[], ripples: Ripples): T
   };
 }
 
-export const recordWrites = (ripples: Ripples): WriteObserver => ({
+export const recordWrites = (tableGraph: TableGraph): WriteObserver => ({
   watches: hasTokens,
   isWatching: (sql, table) =>
     `exists (select from tierwire.listeners where ${sql.value(placeOf(table), term('', 'text'))} = any(tables))`,
@@ -69,7 +69,7 @@ export const recordWrites = (ripples: Ripples): WriteObserver => ({
       (batch) => batch.table,
     );
     if (!byTable.size) return;
-    const changes = Array.from(byTable, ([table, own]) => summarize(table, own, ripples));
+    const changes = Array.from(byTable, ([table, own]) => summarize(table, own, tableGraph));
     const places = changes.map(({ table }) => table);
     transaction.closing.push({
       text: RECORD,

@@ -6,7 +6,7 @@ import type { Settings } from '../../../config/settings.js';
 import { openConnection } from '../../../postgres/driver/open-connection.js';
 import type { Queryable } from '../../../postgres/driver/queryable.js';
 import { StartupError } from '../../../startup-error.js';
-import { Ripples } from './ripples.js';
+import { TableGraph } from './table-graph.js';
 
 interface TriggerOptions {
   readonly url: string;
@@ -48,14 +48,19 @@ function settingOf({ entities }: Settings, { name }: EntityType): boolean | unde
   return (Object.hasOwn(entities, name) ? entities[name]?.triggers : undefined) ?? entities['*']?.triggers;
 }
 
-async function planSteps(database: Queryable, ripples: Ripples, settings: Settings, model: Model): Promise<Step[]> {
+async function planSteps(
+  database: Queryable,
+  tableGraph: TableGraph,
+  settings: Settings,
+  model: Model,
+): Promise<Step[]> {
   // `serve --expose-all` may be a visitor in another gateway's database, and must not take its triggers away.
   const visiting = !settings.file && !!settings.database.introspect;
   const wanted = new Map<string, boolean>();
   for (const type of model.types.values()) {
     const setting = settingOf(settings, type);
     if (setting === undefined && visiting) continue;
-    for (const place of ripples.storageOf(`${type.schema}.${type.table}`))
+    for (const place of tableGraph.storageOf(`${type.schema}.${type.table}`))
       wanted.set(place, !!setting || !!wanted.get(place));
   }
   const { rows } = await database.query<Relation>(RELATIONS, [[...wanted.keys()]]);
@@ -63,7 +68,7 @@ async function planSteps(database: Queryable, ripples: Ripples, settings: Settin
   return rows.flatMap(({ place, sql, kind, triggers }) => {
     const adds = !!wanted.get(place) && kind !== 'f';
     // PostgreSQL fails a write that would have to collect rows from a foreign partition.
-    const blind = foreign.some((other) => ripples.storageOf(place).has(other));
+    const blind = foreign.some((other) => tableGraph.storageOf(place).has(other));
     const statements = [...TRANSITIONS].flatMap(([event, transitions]) => {
       const name = `tierwire_live_${event}`;
       if (triggers.includes(name) === adds) return [];
@@ -77,23 +82,23 @@ async function planSteps(database: Queryable, ripples: Ripples, settings: Settin
 
 export async function hasTriggerWork(
   database: Queryable,
-  ripples: Ripples,
+  tableGraph: TableGraph,
   settings: Settings,
   model: Model,
 ): Promise<boolean> {
-  return (await planSteps(database, ripples, settings, model)).length > 0;
+  return (await planSteps(database, tableGraph, settings, model)).length > 0;
 }
 
 /** Installs and removes triggers. Any number of nodes may call it at once. */
 export async function syncTriggers({ url, settings, model, log }: TriggerOptions): Promise<void> {
   const client = await openConnection(url);
   try {
-    const ripples = await Ripples.read(client);
+    const tableGraph = await TableGraph.read(client);
     const failed = new Set<string>();
     // One table to a transaction: holding several tables' locks could deadlock with the application.
     for (;;) {
       await client.query(`begin isolation level read committed; select pg_advisory_xact_lock(${LOCK_KEY})`);
-      const step = (await planSteps(client, ripples, settings, model)).find(({ place }) => !failed.has(place));
+      const step = (await planSteps(client, tableGraph, settings, model)).find(({ place }) => !failed.has(place));
       if (!step) return;
       const done = step.adds ? 'installed' : 'removed';
       try {

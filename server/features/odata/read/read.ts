@@ -23,7 +23,7 @@ async function readProperty(exchange: Exchange, resource: Resource, field: Field
   const wire = row[field.index];
   const value = toOData(field, wire, exchange.format);
   if (value === null) return noContent;
-  if (suffix === '$count') return textResponse(String((value as unknown[]).length));
+  if (suffix === '$count' && Array.isArray(value)) return textResponse(String(value.length));
   if (!suffix) return jsonResponse(exchange, `${exchange.pathOf(type, row)}/${exchange.names.of(field)}`, { value });
   if (wire instanceof Uint8Array)
     return { status: 200, headers: { 'content-type': 'application/octet-stream' }, body: Buffer.from(wire) };

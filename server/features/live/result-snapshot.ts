@@ -24,12 +24,12 @@ function patch(rows: readonly unknown[], prints: readonly string[], former: read
 const sameList = (a: readonly string[], b: readonly string[] | undefined): boolean =>
   a.length === b?.length && a.every((print, at) => print === b[at]);
 
-/** One state of a live query's result. It works out the way from each earlier state once, for all subscribers. */
-export class Edition {
+/** One state of a live query's result. The change from an earlier one is worked out once, for all subscribers. */
+export class ResultSnapshot {
   private readonly tables = new Map<string, { table: Table; prints: string[]; links: string }>();
   private readonly values: string[];
   private readonly summary: string;
-  private readonly changes = new WeakMap<Edition, Promise<LiveChange | undefined>>();
+  private readonly changes = new WeakMap<ResultSnapshot, Promise<LiveChange | undefined>>();
 
   constructor(private readonly read: Read) {
     const { rows = [], ...summary } = read.result;
@@ -41,7 +41,7 @@ export class Edition {
     this.summary = fingerprint([summary, this.tables.size]);
   }
 
-  equals(other: Edition): boolean {
+  equals(other: ResultSnapshot): boolean {
     return (
       this.summary === other.summary &&
       sameList(this.values, other.values) &&
@@ -55,7 +55,7 @@ export class Edition {
   }
 
   /** Undefined when there is none. With `ask`, it also tells what became of the entities that left. */
-  changeFrom(former: Edition, ask?: (tree: QueryTree) => Promise<Read>): Promise<LiveChange | undefined> {
+  changeFrom(former: ResultSnapshot, ask?: (tree: QueryTree) => Promise<Read>): Promise<LiveChange | undefined> {
     const work = async (): Promise<LiveChange | undefined> => {
       if (this === former || this.equals(former)) return undefined;
       const departures = ask ? await this.departures(former, ask) : [];
@@ -66,7 +66,7 @@ export class Edition {
     return change;
   }
 
-  patchFrom(former?: Edition): LiveChange {
+  patchFrom(former?: ResultSnapshot): LiveChange {
     const { rows, ...result } = this.read.result;
     return {
       result: rows ? { ...result, rows: patch(rows, this.values, former?.values) } : result,
@@ -82,7 +82,7 @@ export class Edition {
     };
   }
 
-  private async departures(former: Edition, ask: (tree: QueryTree) => Promise<Read>): Promise<Departure[]> {
+  private async departures(former: ResultSnapshot, ask: (tree: QueryTree) => Promise<Read>): Promise<Departure[]> {
     const departures: Departure[] = [];
     for (const [type, table] of former.read.rows.tables) {
       const key = table.placed(type.key);

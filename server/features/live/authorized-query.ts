@@ -5,17 +5,17 @@ import { type Access, withRowRules } from '../../access/access.js';
 import { fingerprint } from '../../read/fingerprint.js';
 import { Footprint } from './footprint.js';
 
-/** A query under the rules that held for one caller at one moment. Questions with one `key` have one answer. */
-export interface Question {
+/** A query under the rules that held for one caller at one moment. Those with the same `key` have the same result. */
+export interface AuthorizedQuery {
   readonly key: string;
   readonly tree: QueryTree;
   readonly access: Access;
   readonly footprint: Footprint;
-  /** An interceptor has a say, and may say something else next time. */
+  /** A `filter` hook adds to its rules, and may give another filter next time. */
   readonly intercepted: boolean;
 }
 
-export function questionOf(call: ActiveCall, tree: QueryTree): Question {
+export function authorizeQuery(call: ActiveCall, tree: QueryTree): AuthorizedQuery {
   const { tables, hooks } = call.runtime.data;
   const own = call.clientAccess;
   const root = tables.model.type(tree.entity);
@@ -29,7 +29,7 @@ export function questionOf(call: ActiveCall, tree: QueryTree): Question {
     own.maxRows(type),
     [...type.fields, ...type.relations.values()].map((member) => own.canRead(member)),
   ]);
-  // Others will share the answer, so it must come from the rules in the key and from nothing else about this caller.
+  // Others will share the result, so it must come from the rules in the key and from nothing else about this caller.
   const rows: Access['rows'] = (type) => {
     if (!rules.has(type)) throw new Error(`A live query read ${type.name}, which its footprint lacks.`);
     return rules.get(type);

@@ -57,7 +57,8 @@ function acrossKey(change: TableChange, edge: Edge): TableChange | undefined {
   return { table: edge.target, values: Object.fromEntries(values), deleted, rekeyed: !deleted || actions.length > 1 };
 }
 
-export class Ripples {
+/** Which tables can change when another is written. */
+export class TableGraph {
   private readonly leaving = new Map<string, Edge[]>();
   private readonly entering = new Map<string, Edge[]>();
   private readonly followed = new Set<string>();
@@ -73,10 +74,10 @@ export class Ripples {
     }
   }
 
-  static async read(database: Queryable): Promise<Ripples> {
+  static async read(database: Queryable): Promise<TableGraph> {
     const edges = await database.query<Edge>(EDGES);
     const loose = await database.query<{ name: string }>(LOOSE_COLUMNS);
-    return new Ripples(edges.rows, new Set(loose.rows.map(({ name }) => name)));
+    return new TableGraph(edges.rows, new Set(loose.rows.map(({ name }) => name)));
   }
 
   /** Some foreign key follows updates of a column of this name. By name alone, so that it holds for partitions too. */

@@ -9,6 +9,8 @@ export interface RuleReads {
   readonly fields: ReadonlySet<Field>;
   /** The types of all other rows. Empty when the row alone decides. */
   readonly types: ReadonlySet<EntityType>;
+  /** The fields that it reads of those other rows. */
+  readonly otherFields: ReadonlySet<Field>;
 }
 
 /** The type of the rows at each level. */
@@ -17,6 +19,7 @@ type Levels = readonly EntityType[];
 class ReadFinder extends Walker<Levels> {
   readonly fields = new Set<Field>();
   readonly types = new Set<EntityType>();
+  readonly otherFields = new Set<Field>();
 
   override field(node: FieldNode, levels: Levels): void {
     this.follow(node, levels);
@@ -27,20 +30,27 @@ class ReadFinder extends Walker<Levels> {
     if (target) this.walk(inner, [...levels, target]);
   }
 
+  private addWhole(type: EntityType): void {
+    this.types.add(type);
+    for (const field of type.fields) this.otherFields.add(field);
+  }
+
   /** Gives the type at the end of the path. */
   private follow([, path, given]: FieldNode, levels: Levels): EntityType | undefined {
     const level = given ?? levels.length - 1;
     let owner = levels[level];
     for (const [step, name] of path.split('.').entries()) {
-      const own = level === 0 && step === 0;
+      const read = level === 0 && step === 0 ? this.fields : this.otherFields;
       const field = owner?.fieldsByName.get(name);
-      if (field && own) this.fields.add(field);
+      if (field) read.add(field);
       // An expression may read tables that have no entity, which count as other rows of its owner.
-      if (field && !isStored(field)) this.types.add(field.owner);
+      if (field && !isStored(field)) this.addWhole(field.owner);
       const relation = owner?.relations.get(name);
       if (!relation) return undefined;
-      if (own) for (const near of endsOf(relation)[0]) this.fields.add(near);
-      if (relation.onward) this.types.add(relation.onward.child);
+      const [near, far] = endsOf(relation);
+      for (const key of near) read.add(key);
+      for (const key of relation.onward?.references ?? far) this.otherFields.add(key);
+      if (relation.onward) this.addWhole(relation.onward.child);
       this.types.add((owner = relation.target));
     }
     return owner;
@@ -51,5 +61,5 @@ class ReadFinder extends Walker<Levels> {
 export function ruleReads(type: EntityType, rule: Expression): RuleReads {
   const finder = new ReadFinder();
   finder.walk(rule, [type]);
-  return { fields: finder.fields, types: finder.types };
+  return { fields: finder.fields, types: finder.types, otherFields: finder.otherFields };
 }

@@ -7,13 +7,15 @@ import { batchesOfEntries, linkNewParents, trackRows } from './decode/from-entri
 import type { RequestBatch } from './decode/request-batch.js';
 import { applyClaims, createEntries, reachesFurther } from './decode/to-entries.js';
 import { Executor } from './execute/executor.js';
+import { overrideOf } from './execute/override.js';
 import { explainFailure } from './explain-failure.js';
-import { runAfterHooks } from './hooks/after-hooks.js';
+import { hasAfterHooks, runAfterHooks } from './hooks/after-hooks.js';
 import { refuseEndlessHooks, runBeforeHooks } from './hooks/before-hooks.js';
 import { lockBatches } from './load/conflicts.js';
 import { mustReadFirst } from './load/must-read-first.js';
 import { planSave } from './plan/plan.js';
 import { prepareAccept } from './result/accept.js';
+import { recordOutcomes, reviseOutcomes } from './result/outcomes.js';
 import { restoreOnRollback } from './result/rollback.js';
 import type { Save } from './save.js';
 import { validate } from './validate/validate.js';
@@ -28,23 +30,8 @@ async function admit({ workspace, transaction }: Save, batches: readonly Batch[]
   if (hooked || mustReadFirst(workspace, batches)) await lockBatches(workspace, transaction, batches);
 }
 
-/** Plans and writes batches that have passed validation, and hands the result to all who need it. */
-async function write(save: Save, batches: readonly Batch[]): Promise<void> {
-  const { workspace, transaction } = save;
-  linkNewParents(batches);
-  const accept = prepareAccept(workspace, batches);
-  try {
-    await new Executor(save, batches, await planSave(transaction, batches)).run();
-  } catch (error) {
-    transaction.explain = (runner) => explainFailure(workspace, runner, batches, error);
-    throw error;
-  }
-  for (const observer of workspace.data.writeObservers) observer.written(transaction, batches);
-  accept();
-}
-
-/** Lets hooks and rules work on the entities of admitted rows, and folds what they change back into batches. */
-async function writeWithHooks(save: Save, scope: SaveScope, admitted: readonly TrackedRow[]): Promise<void> {
+/** Lets hooks and rules work on the entities of admitted rows, and gives the valid batches that they leave. */
+async function applyHooks(save: Save, scope: SaveScope, admitted: readonly TrackedRow[]): Promise<Batch[]> {
   const { data, tracker, hiddenFields } = save.workspace;
   const all: TrackedRow[] = [];
   scope.join(admitted.map(({ entry }) => entry));
@@ -56,42 +43,78 @@ async function writeWithHooks(save: Save, scope: SaveScope, admitted: readonly T
     for (const { type } of joining) hiddenFields.reveal(type, save.access);
     if (joining.length) await admit(save, joining, true);
   }
-  let batches = batchesOfEntries(data.tables, all);
+  const batches = batchesOfEntries(data.tables, all);
   const { revision } = tracker.notifier;
   await validate(save, batches, all);
-  // A rule or a validate hook has changed an entity.
-  if (tracker.notifier.revision !== revision) batches = batchesOfEntries(data.tables, all);
+  // A rule or a validate hook may have changed an entity.
+  return tracker.notifier.revision === revision ? batches : batchesOfEntries(data.tables, all);
+}
+
+/** Plans and writes valid batches. The result is left in them. */
+async function write(save: Save, batches: readonly Batch[]): Promise<void> {
+  const { workspace, transaction } = save;
+  linkNewParents(batches);
+  try {
+    await new Executor(save, batches, await planSave(transaction, batches)).run();
+  } catch (error) {
+    transaction.explain = (runner) => explainFailure(workspace, runner, batches, error);
+    throw error;
+  }
+  for (const observer of workspace.data.writeObservers) observer.written(transaction, batches);
+}
+
+/** As `write`, for entities that code goes on to use. */
+async function writeEntities(save: Save, batches: readonly Batch[], scope?: SaveScope): Promise<void> {
+  const accept = prepareAccept(save.workspace, batches);
   await write(save, batches);
-  scope.release();
+  accept();
+  scope?.release();
   await runAfterHooks(save, batches);
 }
 
-async function writeWithoutHooks(save: Save, batches: readonly Batch[]): Promise<void> {
-  await validate(save, batches);
-  await write(save, batches);
-}
-
-/** A client's own save, inside `save.transaction`. The outcome is left in the batches. */
-export async function saveRequest(save: Save, batches: readonly RequestBatch[]): Promise<void> {
-  const { workspace } = save;
-  checkChanges(batches);
-  const hooked = batches.some((batch) => needsEntities(save, batch) || reachesFurther(batch, batches));
-  await admit(save, batches, hooked);
-  if (!hooked) return writeWithoutHooks(save, batches);
-
+/** The entities of a request whose rows are locked. */
+function trackRequest({ workspace, transaction, access }: Save, batches: readonly RequestBatch[]): TrackedRow[] {
   // Another attempt begins with fresh entities, so there is nothing to put back.
-  save.transaction.onRollback.push(() => workspace.request.forgetSaves());
-  for (const { type } of batches) workspace.hiddenFields.reveal(type, save.access);
+  transaction.onRollback.push(() => workspace.request.forgetSaves());
+  for (const { type } of batches) workspace.hiddenFields.reveal(type, access);
   createEntries(workspace, batches, (batch, row) => batch.stored[row]);
   const reachedFurther = applyClaims(workspace, batches);
-  const rows = inSaveOrder(batches).flatMap(({ batch, row }): TrackedRow | [] => {
+  const rows: TrackedRow[] = [];
+  for (const { batch, row } of inSaveOrder(batches)) {
     const claim = batch.claims[row];
-    return claim?.entry.tracked
-      ? { entry: claim.entry, claim, restricted: claim.fields, stored: batch.stored[row] }
-      : [];
-  });
-  if (reachedFurther) requireRights(workspace.access, batchesOfEntries(workspace.data.tables, rows));
-  await workspace.hiddenFields.during(() => workspace.saves.open((scope) => writeWithHooks(save, scope, rows)));
+    if (claim?.entry.tracked)
+      rows.push({ entry: claim.entry, claim, restricted: claim.fields, stored: batch.stored[row] });
+  }
+  if (reachedFurther) requireRights(access, batchesOfEntries(workspace.data.tables, rows));
+  return rows;
+}
+
+/**
+ * A client's own save, inside `save.transaction`. It leaves each row's outcome in its batch, and gives true if
+ * after-hooks have left one of the entities with unsaved changes.
+ */
+export async function saveRequest(save: Save, request: readonly RequestBatch[]): Promise<boolean> {
+  const { workspace, transaction } = save;
+  checkChanges(request);
+  const hooked = request.some((batch) => needsEntities(save, batch) || reachesFurther(batch, request));
+  await admit(save, request, hooked);
+  if (!hooked) {
+    await validate(save, request);
+    await write(save, request);
+    recordOutcomes(request);
+    return false;
+  }
+  const rows = trackRequest(save, request);
+  const run = async (scope: SaveScope): Promise<boolean> => {
+    const batches = await applyHooks(save, scope, rows);
+    // The entities end with the call, so they take the result in only if a hook is still to see them.
+    const seenAgain =
+      transaction.onCommit.length > 0 || batches.some((batch) => hasAfterHooks(save, batch) || overrideOf(save, batch));
+    await (seenAgain ? writeEntities(save, batches, scope) : write(save, batches));
+    recordOutcomes(batches);
+    return seenAgain && reviseOutcomes(request);
+  };
+  return workspace.hiddenFields.during(() => workspace.saves.open(run));
 }
 
 /** `call.db.save`: makes the database match `entries`, inside `save.transaction`. */
@@ -104,7 +127,9 @@ export function saveEntries(save: Save, entries: readonly Entry[]): Promise<void
   return workspace.hiddenFields.during(async () => {
     for (const { type } of batches) workspace.hiddenFields.reveal(type, access);
     await admit(save, batches, hooked);
-    if (!hooked) return writeWithoutHooks(save, batches);
-    await workspace.saves.open((scope) => writeWithHooks(save, scope, rows));
+    if (hooked)
+      return workspace.saves.open(async (scope) => writeEntities(save, await applyHooks(save, scope, rows), scope));
+    await validate(save, batches);
+    await writeEntities(save, batches);
   });
 }

@@ -56,7 +56,7 @@ export function codecOf(spec: Pick<FieldSpec, 'type' | 'exact' | 'convert' | 'nu
   const isPlain = !isArray && !convert && !scalar.serialize;
   const revive = (item: unknown): unknown => (scalar.revive ? scalar.revive(item) : item);
   const fromWire = (wire: unknown): unknown => {
-    const value = each(wire, revive);
+    const value = isArray || wire === null ? each(wire, revive) : revive(wire);
     return convert && value !== null ? convert.fromColumn(value) : value;
   };
   return {

@@ -42,12 +42,22 @@ export function canonicalInstant(text: string): string | undefined {
   return Number.isNaN(+whole) ? undefined : `${whole.toISOString().slice(0, -5)}${time.slice(8)}Z`;
 }
 
-/** The ends of `Date`'s range stand for PostgreSQL's infinities. */
-export function instantOfDate(date: Date): string | undefined {
-  if (Math.abs(+date) === LAST_MILLISECOND) return +date > 0 ? 'infinity' : '-infinity';
-  return Number.isNaN(+date) ? undefined : date.toISOString().replace(/\.?0*Z$/, 'Z');
+/** Rows that are written together are mostly stamped alike, and a conversion takes as long as the rest of a value's way. */
+export function rememberingLast<Given, Result>(convert: (given: Given) => Result): (given: Given) => Result {
+  let last: { given: Given; result: Result } | undefined;
+  return (given) => (last?.given === given && last ? last : (last = { given, result: convert(given) })).result;
 }
 
-export function dateOfInstant(text: string): Date {
-  return new Date(isInfinity(text) ? (text[0] === '-' ? -LAST_MILLISECOND : LAST_MILLISECOND) : text);
-}
+/** The ends of `Date`'s range stand for PostgreSQL's infinities. */
+const instantOfTime = rememberingLast((time: number): string | undefined => {
+  if (Math.abs(time) === LAST_MILLISECOND) return time > 0 ? 'infinity' : '-infinity';
+  return Number.isNaN(time) ? undefined : new Date(time).toISOString().replace(/\.?0*Z$/, 'Z');
+});
+
+const timeOfInstant = rememberingLast((text: string): number =>
+  isInfinity(text) ? (text[0] === '-' ? -LAST_MILLISECOND : LAST_MILLISECOND) : Date.parse(text),
+);
+
+export const instantOfDate = (date: Date): string | undefined => instantOfTime(date.getTime());
+
+export const dateOfInstant = (text: string): Date => new Date(timeOfInstant(text));

@@ -30,15 +30,21 @@ function watch(entry: Entry, field: Field, value: unknown): void {
   entry.tracker.handedOut?.push(entry);
 }
 
+/** A Date has no microseconds and JSON has many spellings: a value that reads like the stored one is the stored one. */
+function readsAs({ codec, convert }: Field, stored: unknown, wire: unknown, value: unknown): boolean {
+  const read = codec.fromWire?.(stored);
+  return read instanceof Date && value instanceof Date && !convert
+    ? +read === +value
+    : sameWire(wire, codec.toWire(read));
+}
+
 export function writeField(entry: Entry, field: Field, value: unknown): void {
   const { codec, index, custom } = field;
   if (custom) return custom.logic.write(entry, field, value);
   const given = value === undefined ? undefined : codec.toWire(value);
   const stored = entry.stored?.[index];
-  // A Date has no microseconds and JSON has many spellings: a value that reads like the stored one is the stored one.
   const restored =
-    given === undefined ||
-    (codec.fromWire && stored !== undefined && sameWire(given, codec.toWire(codec.fromWire(stored))));
+    given === undefined || (codec.fromWire && stored !== undefined && readsAs(field, stored, given, value));
   const wire = restored ? stored : given;
   if (entry.stored && !sameWire(wire, stored)) refuseIfFixed(entry, field);
 

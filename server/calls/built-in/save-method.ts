@@ -33,9 +33,8 @@ export function save(call: ActiveCall): Promise<Answer> {
     const batches = batchesOfRequest(data.tables, access, request);
     if (!batches.length) return { value: null };
     const context = { workspace, transaction, access, delta: !!call.extras.delta };
-    await saveRequest(context, batches);
+    const leftChanges = await saveRequest(context, batches);
     // What an after-hook changed and did not save goes back as an unsaved change, as it does from a service.
-    const leftChanges = [...workspace.tracker.pending].some((entry) => workspace.request.originOf(entry) !== undefined);
     return {
       value: null,
       extras: leftChanges ? new ReplyTables(workspace, entities).finish() : { tables: replyTables(context, batches) },

@@ -1,6 +1,6 @@
 // PostgreSQL's text forms to wire values and back.
 import { parse as parseArray } from 'postgres-array';
-import { canonicalInstant } from '../../../shared/model/time-text.js';
+import { canonicalInstant, rememberingLast } from '../../../shared/model/time-text.js';
 
 export type Parser = (text: string) => unknown;
 
@@ -19,6 +19,7 @@ function parseInstant(text: string): string | undefined {
 }
 
 function formatInstant(iso: string): string {
+  if (iso > '1') return iso;
   const [, year, rest] = /^([+-]\d{6}|0000)(-.*)$/.exec(iso) ?? [];
   if (!year) return iso;
   return Number(year) > 0 ? `${Number(year)}${rest}` : `${String(1 - Number(year)).padStart(4, '0')}${rest} BC`;
@@ -33,7 +34,7 @@ const parsers = new Map<string, Parser>([
   ['bool', (text) => text === 't'],
   ['bytea', (text) => Buffer.from(text.slice(2), 'hex')],
   ['timestamp', (text) => text.replace(' ', 'T')],
-  ['timestamptz', parseInstant],
+  ['timestamptz', rememberingLast(parseInstant)],
 ]);
 
 /** Undefined for a type whose text is its wire value. */

@@ -89,11 +89,15 @@ export class RowRuleCheck {
   }
 
   /** The batches that write other rows which the rule reads. Undefined when a trigger or a view hides which do. */
-  private disturbing({ types }: RuleReads): Batch[] | undefined {
+  private disturbing({ types, otherFields }: RuleReads): Batch[] | undefined {
     if (!types.size) return [];
     const tables = Array.from(types, (type) => this.save.workspace.data.tables.of(type));
     const isOpaque = ({ table }: Batch): boolean => !isPlain(table) || table.catalog.hasTriggersOrRules;
     if (!tables.every(isPlain) || this.batches.some(isOpaque)) return undefined;
-    return this.batches.filter((batch) => tables.some(({ sql }) => sql === batch.table.sql));
+    const isHarmless = (batch: Batch): boolean =>
+      batch.kind === 'update' &&
+      tables.every((table) => table === batch.table || table.sql !== batch.table.sql) &&
+      !canChange(batch, otherFields);
+    return this.batches.filter((batch) => tables.some(({ sql }) => sql === batch.table.sql) && !isHarmless(batch));
   }
 }

@@ -1,3 +1,4 @@
+import type { Row } from '../../../shared/model/entity-type.js';
 import { Batch, type WriteKind } from '../batch.js';
 import type { Table } from '../../mapping/tables.js';
 import type { Claim } from '../workspace/request-entities.js';
@@ -8,6 +9,8 @@ export class RequestBatch extends Batch {
   readonly changed: boolean[] = [];
   /** The rows of new entities that the client has removed again. */
   readonly discarded: number[] = [];
+  /** By row, once it is saved: what it holds, or null when it is gone. */
+  readonly outcomes: Array<Row | null> = [];
   /** By row, once it has an entry. */
   readonly claims: Claim[] = [];
 

@@ -102,7 +102,7 @@ export class Executor {
   }
 
   private async write(step: WriteStep): Promise<void> {
-    const hooks = overrideOf(this.save, step);
+    const hooks = overrideOf(this.save, { type: step.batch.type, kind: step.kind });
     const relayed = hooks || step.parts ? undefined : this.relay.takenBy(step, this.unanswered);
     if (!relayed) await this.settle();
     if (!hooks) return this.sendChecked(step, relayed);

@@ -1,6 +1,7 @@
 import { keyOf } from '../../../shared/model/entity-type.js';
 import { acceptSaved, snapshot } from '../../../shared/tracking/accept.js';
 import { setWire } from '../../../shared/tracking/fields.js';
+import type { Batch } from '../batch.js';
 import { fieldsToWrite } from '../decode/from-entries.js';
 import type { EntityHooks } from '../hooks/define-hooks.js';
 import { someOf, type WriteStep } from '../plan/step.js';
@@ -8,8 +9,10 @@ import type { Save } from '../save.js';
 import type { StepValues } from './step-values.js';
 
 /** The definition whose `insert`, `update` or `delete` replaces this kind of statement. */
-export const overrideOf = ({ workspace }: Save, { batch, kind }: WriteStep): EntityHooks<object> | undefined =>
-  workspace.data.hooks.get(batch.type)?.findLast((hooks) => hooks[kind]);
+export const overrideOf = (
+  { workspace }: Save,
+  { type, kind }: Pick<Batch, 'type' | 'kind'>,
+): EntityHooks<object> | undefined => workspace.data.hooks.get(type)?.findLast((hooks) => hooks[kind]);
 
 const union = <T>(a: readonly T[], b: readonly T[]): T[] => [...new Set([...a, ...b])];
 

@@ -4,11 +4,12 @@ import { changeOf, forEachDefinition, forEachEntity, originalOf } from './run-ho
 
 const AFTER = { insert: 'afterInsert', update: 'afterUpdate', delete: 'afterDelete' } as const;
 
+export const hasAfterHooks = ({ workspace }: Save, { type, kind }: Batch): boolean =>
+  !!workspace.data.hooks.get(type)?.some((hooks) => !!(hooks[AFTER[kind]] || hooks.afterSave || hooks.afterCommit));
+
 export async function runAfterHooks(save: Save, batches: readonly Batch[]): Promise<void> {
-  const { data, call } = save.workspace;
-  const hooked = batches.filter(({ type, kind }) =>
-    data.hooks.get(type)?.some((hooks) => !!(hooks[AFTER[kind]] || hooks.afterSave || hooks.afterCommit)),
-  );
+  const { call } = save.workspace;
+  const hooked = batches.filter((batch) => hasAfterHooks(save, batch));
   if (!hooked.length) return;
   const changes = inSaveOrder(hooked)
     .filter(({ batch, row }) => batch.changes(row))

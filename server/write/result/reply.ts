@@ -8,18 +8,9 @@ import type { RequestBatch } from '../decode/request-batch.js';
 import type { Save } from '../save.js';
 import { addDeleteActions } from './delete-actions.js';
 
-/** By row: what it holds now, or undefined when it is gone. Hooks may have saved an entity again since. */
-function outcomesOf(batch: RequestBatch): Array<Row | undefined> {
-  const { claims, written, stored, kind } = batch;
-  return batch.origins.map((_, row) => {
-    if (claims[row]) return claims[row].entry.stored;
-    return kind === 'delete' ? undefined : batch.changes(row) ? written[row] : stored[row];
-  });
-}
-
 /** Whether the client knows each row's value of `field`: it sent that, or the version vouches for what it read. */
-function isKnown(batch: RequestBatch, outcomes: ReadonlyArray<Row | undefined>, field: Field): boolean {
-  const { type, values, originals, stored, parents } = batch;
+function isKnown(batch: RequestBatch, field: Field): boolean {
+  const { type, values, originals, stored, parents, outcomes } = batch;
   const { index } = field;
   if (field.key || field.custom || field.foreignKeys.some((foreignKey) => parents.has(foreignKey))) return false;
   const version = type.concurrency === 'none' ? -1 : (type.version?.index ?? -1);
@@ -32,33 +23,31 @@ function isKnown(batch: RequestBatch, outcomes: ReadonlyArray<Row | undefined>, 
   });
 }
 
+function wiresOf(row: Row, fields: readonly Field[]): Row {
+  const wires = slots(fields.length);
+  let at = 0;
+  for (const { index } of fields) wires[at++] = row[index] === undefined ? UNSET : row[index];
+  return wires;
+}
+
 function tableOf({ workspace, delta }: Save, batches: readonly RequestBatch[], abridged: boolean): WireTable {
   const { clientAccess, access, data } = workspace;
   const { type } = batches[0] as RequestBatch;
-  const outcomes = batches.map(outcomesOf);
   // The right to insert a row is not the right to read it back.
   const readable = access.can(type, 'read');
   const fields = type.fields.filter(
     (field) =>
       (readable || field.key || field.version) &&
       clientAccess.canRead(field) &&
-      batches.some((batch, at) => {
-        const rows = outcomes[at] ?? [];
-        return rows.some((row) => row?.[field.index] !== undefined) && !(delta && isKnown(batch, rows, field));
-      }),
+      batches.some(
+        (batch) => batch.outcomes.some((row) => row?.[field.index] !== undefined) && !(delta && isKnown(batch, field)),
+      ),
   );
   /** By row of the request: false for one that was deleted, and a hole for one that was never saved. */
   const byOrigin: Array<Row | false> = [];
-  batches.forEach(({ origins, claims }, at) =>
-    origins.forEach((origin, row) => {
-      if (claims[row] && !claims[row].entry.savedAt) return;
-      const outcome = outcomes[at]?.[row];
-      const wires = slots(fields.length);
-      if (outcome)
-        fields.forEach(({ index }, place) => (wires[place] = outcome[index] === undefined ? UNSET : outcome[index]));
-      byOrigin[origin] = outcome ? wires : false;
-    }),
-  );
+  for (const { origins, outcomes } of batches) {
+    outcomes.forEach((outcome, row) => (byOrigin[origins[row] ?? -1] = !!outcome && wiresOf(outcome, fields)));
+  }
   const rows = byOrigin.filter((row) => !!row);
   const table: WireTable = { type: type.name, fields: fields.map(({ name }) => name), rows };
   if (abridged && rows.length === batches.reduce((count, { size }) => count + size, 0))

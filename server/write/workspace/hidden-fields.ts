@@ -8,6 +8,8 @@ interface Revealed {
   readonly hidden: readonly Field[];
   /** Those whose hidden fields service code had read on purpose, through `unrestricted()`. */
   readonly exempt: ReadonlySet<Entry>;
+  /** All that were tracked, since one that the save deletes is not any more. */
+  readonly entries: readonly Entry[];
 }
 
 /** Rules and hooks see whole rows. This takes the hidden fields away again before the code that saved goes on. */
@@ -33,18 +35,18 @@ export class HiddenFields {
     const hidden = type.fields.filter((field) => !access.canRead(field));
     const entries = hidden.length ? [...this.tracker.identities.ofType(type)] : [];
     const exempt = new Set(entries.filter(({ stored }) => hidden.some(({ index }) => stored?.[index] !== undefined)));
-    this.revealed.set(type, { hidden, exempt });
+    this.revealed.set(type, { hidden, exempt, entries });
   }
 
   private hideAll(): void {
-    for (const [type, { hidden, exempt }] of this.revealed) {
-      for (const entry of hidden.length ? [...this.tracker.identities.ofType(type)] : []) {
-        if (exempt.has(entry) || !entry.stored) continue;
-        const [values, stored] = [entry.values.slice(), entry.stored.slice()];
+    for (const [type, { hidden, exempt, entries }] of this.revealed) {
+      for (const entry of hidden.length ? new Set([...entries, ...this.tracker.identities.ofType(type)]) : []) {
+        if (exempt.has(entry) || !(entry.stored || entry.outlivedRow)) continue;
+        const [values, stored] = [entry.values.slice(), entry.stored?.slice()];
         for (const field of hidden) {
           if (field.foreignKeys.length || field.identifying) continue;
-          if (!entry.isChanged(field)) values[field.index] = undefined;
-          stored[field.index] = undefined;
+          if (!stored || !entry.isChanged(field)) values[field.index] = undefined;
+          if (stored) stored[field.index] = undefined;
         }
         replaceRows(entry, values, stored);
       }

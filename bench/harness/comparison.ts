@@ -46,11 +46,12 @@ export function printComparisons(title: string, comparisons: readonly Comparison
         median(ratios).toFixed(2),
         at ? `${Math.min(...ratios).toFixed(2)} to ${Math.max(...ratios).toFixed(2)}` : '',
         workload.requestsPerOperation ? '' : kilobytes(result.bytes),
+        [result.cpu.server, result.cpu.client].map((times) => median(times).toPrecision(2)).join(' + '),
         result.contender.name === 'tierwire' ? verdictsOf(comparison, result).join('; ') : '',
       ];
     });
   });
-  printTable([title, 'Contender', 'Median', 'To floor', 'Range', 'Received', 'Target'], rows);
+  printTable([title, 'Contender', 'Median', 'To floor', 'Range', 'Received', 'CPU, ms', 'Target'], rows);
 }
 
 export function ratiosToFloor(comparisons: readonly Comparison[]): Record<string, Record<string, number>> {

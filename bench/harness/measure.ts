@@ -15,6 +15,8 @@ export interface Result {
   /** Milliseconds or requests a second, one figure for each timed round. */
   rounds: number[];
   bytes: number;
+  /** Milliseconds of CPU for one request, one figure for each stretch of timed work. */
+  cpu: Record<(typeof sides)[number], number[]>;
 }
 
 export const ratiosOf = (result: Result, base: Result): number[] =>
@@ -34,7 +36,7 @@ export async function measure(
     progress(`${id}: checking ${contender.name}`);
     const runner = await runnerOf(workload, contender, database);
     await runner.prepare();
-    const result: Result = { contender, rounds: [], bytes: await runner.check() };
+    const result: Result = { contender, rounds: [], bytes: await runner.check(), cpu: { server: [], client: [] } };
     entries.push({ runner, result, server: [] as Profiler.Profile[], client: [] as Profiler.Profile[] });
   }
   const largest = contenders.findLast(({ name }) => name === 'tierwire');
@@ -54,7 +56,11 @@ export async function measure(
       }
       const figure = await runner.measure(async (timed) => {
         for (const side of profiled) await probesOf(result.contender, side).ask('startProfile');
-        await timed();
+        const cpuTimes = () => Promise.all(sides.map((side) => probesOf(result.contender, side).ask('cpuTime')));
+        const before = await cpuTimes();
+        const requests = await timed();
+        const after = await cpuTimes();
+        sides.forEach((side, at) => result.cpu[side].push(((after[at] ?? 0) - (before[at] ?? 0)) / requests));
         for (const side of profiled) entry[side].push(await probesOf(result.contender, side).ask('stopProfile'));
       });
       result.rounds.push(figure);

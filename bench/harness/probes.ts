@@ -21,6 +21,11 @@ function heapNow(): number {
 }
 
 export const probes = {
+  /** The milliseconds that the process has spent on all cores. */
+  cpuTime(): number {
+    const { user, system } = process.cpuUsage();
+    return (user + system) / 1000;
+  },
   async startProfile(): Promise<void> {
     if (!session) {
       session = new Session();

@@ -4,8 +4,8 @@ import { median } from './median.js';
 import type { RunningContender } from './running-contender.js';
 import { runWrk } from './wrk.js';
 
-/** Wraps each stretch of timed work, so that a profile holds no groundwork. */
-type Around = (timed: () => Promise<unknown>) => Promise<void>;
+/** Wraps each stretch of timed work, so that a profile holds no groundwork. `timed` gives its count of requests. */
+type Around = (timed: () => Promise<number>) => Promise<void>;
 
 /** Drives one contender through one workload. */
 export interface Runner {
@@ -44,7 +44,11 @@ function clientRunner(workload: Workload, { client, scale }: RunningContender, d
     async measure(around) {
       let durations: number[] = [];
       const time = (...minimums: [milliseconds: number, operations: number]) =>
-        around(async () => (durations = durations.concat(await client.ask('time', ...minimums))));
+        around(async () => {
+          const more = await client.ask('time', ...minimums);
+          durations = durations.concat(more);
+          return more.length * (workload.requestsPerOperation ?? 1);
+        });
       const end = performance.now() + milliseconds;
       // An operation with groundwork is timed one at a time. Any other takes the whole turn in one stretch.
       while (durations.length < leastOperations || performance.now() < end)

@@ -14,6 +14,9 @@ export function valuesOf(type, entity) {
   return values;
 }
 
+/** The release leaves a deleted entity the hidden field that its hooks or rules saw. */
+export const withoutHidden = ({ rating: _, ...values }) => values;
+
 /** `known`, the pending changes and all that they lead to. An entity is named by its place in the result. */
 export function describeContext(ctx, known) {
   const places = new Map();
@@ -32,9 +35,9 @@ export function describeContext(ctx, known) {
     entities.push({
       type,
       state,
-      values,
+      values: state === 'detached' ? withoutHidden(values) : values,
       original: original && valuesOf(type, original),
-      changed,
+      changed: changed.filter((name) => state !== 'detached' || name !== 'rating'),
       errors,
       ...Object.fromEntries(related),
     });

@@ -131,5 +131,10 @@ export function rivalOf(draft, edit) {
   };
   const name = draft.pick(Object.keys(choices));
   // A rival whom a constraint stops just leaves the row alone.
-  return { name, sql: `do $$ begin ${choices[name]}; exception when integrity_constraint_violation then end $$` };
+  const dodgesVersion = !!fields.version && name !== 'staleRow' && name !== 'deletedRow';
+  return {
+    name,
+    dodgesVersion,
+    sql: `do $$ begin ${choices[name]}; exception when integrity_constraint_violation then end $$`,
+  };
 }

@@ -1,5 +1,5 @@
 // The hooks of the variants that have any. Each notes its call, and some names make one refuse.
-import { valuesOf } from './describe.js';
+import { valuesOf, withoutHidden } from './describe.js';
 import { types } from './model.js';
 
 const WRITES = ['Insert', 'Update', 'Delete'];
@@ -20,7 +20,10 @@ function watching({ TierwireError }, type, note) {
       note('validate', type, { entity: valuesOf(type, entity) });
       return entity.name === 'invalid' && { field: 'name', message: 'is refused by the hook' };
     },
-    afterCommit: (_call, entity, kind) => note('afterCommit', type, { entity: valuesOf(type, entity), kind }),
+    afterCommit(_call, entity, kind) {
+      const values = valuesOf(type, entity);
+      note('afterCommit', type, { entity: kind === 'delete' ? withoutHidden(values) : values, kind });
+    },
   };
 }
 

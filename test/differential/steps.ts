@@ -68,6 +68,8 @@ export function randomStep(random, stored, fresh) {
     return {
       ...step,
       ...loading,
+      // Today's client asks only for what changed, and trusts the version for the rest.
+      ...(step.rivals.some((rival) => rival.dodgesVersion) && { client: 'release' }),
       strategy,
       listed: !below(3),
       resolve: pick(['mine', 'theirs', 'merge']),

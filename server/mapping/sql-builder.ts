@@ -110,7 +110,7 @@ export class SqlBuilder {
     const typed = widened(column, wires);
     if (wires.length === 1) return this.value(wires[0], typed);
     const list = this.bulkList(wires, typed);
-    const hidden = column.indexed && wires.length <= LONGEST_PREPARED_LIST;
+    const hidden = column.seekable && wires.length <= LONGEST_PREPARED_LIST;
     return hidden ? `any((select ${list})::${typed.cast}[])` : this.anyOf(list, column);
   }
 

@@ -23,6 +23,11 @@ export interface Column extends CatalogColumn {
   /** The quoted name. Empty when it has an `expression`. */
   readonly sql: string;
   readonly parse: Parser | undefined;
+  /**
+   * An index finds a few of its values fast, even if the planner does not see them. Not so in a partitioned table,
+   * where it has to see them to leave partitions out.
+   */
+  readonly seekable?: boolean;
   readonly expression?: ColumnExpression;
   /** Where to write, if it is the entity's custom fields. */
   readonly custom?: CustomStorage;
@@ -159,7 +164,8 @@ function bindTable(
       return { ...custom.column, field, sql: '', parse: undefined, expression: custom, custom };
     }
     const column = catalog.columns.find(({ name }) => name === field.column) as CatalogColumn;
-    return { ...column, field, sql: quote(field.column), parse: parserOf(field.type, column.delimiter) };
+    const seekable = column.indexed && catalog.kind !== 'partitioned';
+    return { ...column, field, seekable, sql: quote(field.column), parse: parserOf(field.type, column.delimiter) };
   });
   const uniques = catalog.uniques.flatMap((unique) => {
     const fields = fieldsOfColumns(type, [...unique.columns, ...unique.otherColumns]);

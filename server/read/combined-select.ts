@@ -79,7 +79,7 @@ function ofOwners({ relation, fewOwners }: Include, from: string, columns: reado
   return (alias: string, far: readonly Column[]): string => {
     const own = far.map((column) => comparable(alias, column)).join(', ');
     // An array is looked up in the index at once, where a join might hash the whole table.
-    return fewOwners && far.length === 1 && far[0]?.indexed
+    return fewOwners && far.length === 1 && far[0]?.seekable
       ? `${own} = any(array(${select}))`
       : `(${own}) in (${select})`;
   };

@@ -56,7 +56,7 @@ await t.test('one statement gives what several do, over any kind of key', async 
     database: { introspect: true },
     sql: `
       create type mood as enum ('up', 'down');
-      create domain label as varchar(9);
+      create domain label as varchar(9) not null;
       create table region (code text collate "C" primary key, name label, moods mood[], outline box);
       create table site (region_code text collate "POSIX", n int2, opened date, primary key (region_code, n));
       alter table site add foreign key (region_code) references region;

@@ -45,11 +45,11 @@ const real = { ...usual, model: 'real' } as const;
 const plain = { ...usual, model: 'plain' } as const;
 
 const definitions = {
-  detail: { ...real, target: 1.6, ...byCount(500) },
-  list: { ...real, target: 1.6, ...byCount(500) },
-  edit: { ...real, target: 1.7, writes: true, ...byCount(500) },
-  mixed: { ...real, target: 1.5, writes: true, ...byCount(500) },
-  service: { ...real, writes: true, ...byCount(500) },
+  detail: { ...real, target: 1.6, ...byCount(1000) },
+  list: { ...real, target: 1.6, ...byCount(1000) },
+  edit: { ...real, target: 1.7, writes: true, ...byCount(1000) },
+  mixed: { ...real, target: 1.5, writes: true, ...byCount(1000) },
+  service: { ...real, writes: true, ...byCount(1000) },
   insert: { ...real, target: 2.2, writes: true },
   update: { ...real, target: 2.8, writes: true },
   remove: { ...real, target: 2.2, writes: true },

@@ -8,7 +8,7 @@ import type { ActiveCall } from './active-call.js';
 import { findMethod, invokeService } from './invoke-service.js';
 import { stampPosition } from './replica-reads.js';
 import type { Answer } from './runtime.js';
-import { lostStanding } from './standing.js';
+import { recheckCaller } from './recheck-caller.js';
 import { toWireError } from './wire-error.js';
 
 /** Takes one item of a stream. The next is not made until it resolves. */
@@ -141,7 +141,7 @@ async function pump(call: ActiveCall, items: AsyncIterable<Answer>, sink: ItemSi
 
 async function recheck(call: ActiveCall): Promise<void> {
   try {
-    const lost = await lostStanding(call);
+    const lost = await recheckCaller(call);
     if (lost) call.cancel(lost);
   } catch (error) {
     if (hasCode(error, 'UNAUTHENTICATED')) call.cancel(error);

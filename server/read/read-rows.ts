@@ -74,8 +74,3 @@ export function readInOrder<Request extends RowRequest & { access: Access }>(
     ),
   );
 }
-
-/** `row` without what `access` may not read. */
-export function cutRow(type: EntityType, row: Row, access: Access): Row {
-  return type.fields.map((field) => (access.canRead(field) ? row[field.index] : undefined));
-}

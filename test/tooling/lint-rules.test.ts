@@ -20,6 +20,13 @@ const cases = [
   ['shared/d.ts', `export * from 'zod/mini';`, 'no-restricted-imports'],
   ['shared/e.ts', `import { join } from 'node:path'; join();`, 'no-nodejs-modules'],
   ['shared/f.ts', `export const bytes = Buffer.alloc(1);`, 'no-restricted-globals'],
+  ['server/read/a.ts', `export * from '../write/plan/x.js';`, 'order'],
+  ['server/write/plan/a.ts', `await import('../execute/x.js');`, 'order'],
+  ['server/read/one/a.ts', `export * from '../other/x.js';`, 'order'],
+  ['server/read/types.ts', `export type * from '../write/plan/x.js';`, undefined],
+  ['server/write/plan/b.ts', `export * from '../../read/x.js';`, undefined],
+  ['server/read/ping.ts', `export * from './pong.js';`, 'no-cycle'],
+  ['server/read/pong.ts', `import './ping.js';`, 'no-cycle'],
   ['server/any.ts', `export type X = any;`, 'no-explicit-any'],
   ['server/query.ts', unawaitedQuery, 'no-floating-promises'],
   ['test/query.ts', unawaitedQuery, 'no-floating-promises'],
@@ -27,12 +34,12 @@ const cases = [
   ['test/fine.ts', `import t from 'tap'; t.test('a', async () => {});`, undefined],
 ] as const;
 
-t.test('the linter catches crossed tiers, any, and queries that are never awaited', async (t) => {
+t.test('the linter catches crossed tiers and stages, cycles, any, and queries that are never awaited', async (t) => {
   const folder = temporaryFolder(t);
   for (const name of ['.oxlintrc.json', 'package.json', 'tsconfig.json', 'tsconfig.base.json']) {
     copyFileSync(join(repository, name), join(folder, name));
   }
-  symlinkSync(join(repository, 'node_modules'), join(folder, 'node_modules'));
+  for (const name of ['node_modules', 'scripts']) symlinkSync(join(repository, name), join(folder, name));
   for (const [file, text] of cases) {
     mkdirSync(dirname(join(folder, file)), { recursive: true });
     writeFileSync(join(folder, file), text);

@@ -1,7 +1,7 @@
 import type { QueryTree } from '../../../shared/query/tree.js';
 import type { LiveChange, LiveMessage } from '../../../shared/wire/live.js';
 import type { ActiveCall } from '../../calls/active-call.js';
-import { lostStanding } from '../../calls/standing.js';
+import { recheckCaller } from '../../calls/recheck-caller.js';
 import type { ResultSnapshot } from './result-snapshot.js';
 import type { Hub } from './hub.js';
 import { authorizeQuery } from './authorized-query.js';
@@ -51,7 +51,7 @@ export class Subscription {
       this.syncing = this.justAuthorized = false;
       const change = await this.changeTo(snapshot);
       // Streams are checked every few seconds anyway, but no message may slip out in between.
-      const lost = await lostStanding(this.call);
+      const lost = await recheckCaller(this.call);
       if (lost) throw lost;
       this.sent = snapshot;
       if (change || synced) yield { ...(change && { change }), ...(synced && { synced }) };

@@ -1,5 +1,5 @@
 import { type Field, keyValues, type Row } from '../../../shared/model/entity-type.js';
-import type { Column } from '../../mapping/tables.js';
+import { type Column, isStored } from '../../mapping/tables.js';
 import type { Batch } from '../batch.js';
 import type { WriteStep } from '../plan/step.js';
 import type { StatementRows } from './statements.js';
@@ -22,7 +22,7 @@ export class StepValues {
     const values = new Map<Column, unknown[] | string>();
     for (const column of kind === 'delete' ? [] : table.columns) {
       const { field } = column;
-      if (field.custom || !(batch.values[field.index] || parts || this.reserved.has(batch))) continue;
+      if (!isStored(field) || !(batch.values[field.index] || parts || this.reserved.has(batch))) continue;
       const wires = relayed?.get(column) ?? this.column(step, field);
       if (typeof wires === 'string' || wires.some((wire) => wire !== undefined)) values.set(column, wires);
     }

@@ -3,7 +3,7 @@ import type { Row } from '../../../shared/model/entity-type.js';
 import type { Expression } from '../../../shared/query/tree.js';
 import { unrestricted } from '../../access/access.js';
 import { parseRows } from '../../mapping/sql-builder.js';
-import type { Column } from '../../mapping/tables.js';
+import { type Column, isStored } from '../../mapping/tables.js';
 import { Compiler } from '../../read/compiler.js';
 import type { WriteStep } from '../plan/step.js';
 import type { Save } from '../save.js';
@@ -42,10 +42,10 @@ export interface StepResult {
 function columnsBack({ delta }: Save, { step: { kind, batch }, guarded }: StepRequest): Column[] {
   if (kind === 'delete') return [];
   return batch.table.columns.filter((column) => {
-    const { index, deferred, version, custom } = column.field;
+    const { index, deferred, version } = column.field;
     if (!guarded) return !deferred || batch.values[index];
     if (!delta) return !deferred || batch.deferred.has(column.field);
-    return batch.values[index] ? !isVerbatim(column) : !deferred && (version || column.computed || custom);
+    return batch.values[index] ? !isVerbatim(column) : !deferred && (version || column.computed || !isStored(column.field));
   });
 }
 

@@ -3,8 +3,8 @@ import { TierwireError } from '../../shared/errors.js';
 import type { ActiveCall } from './active-call.js';
 import { identify } from './origin.js';
 
-/** A stream outlives the check that let it begin. This gives why it has to end, if it does. */
-export async function lostStanding({ runtime, origin, rules, user }: ActiveCall): Promise<TierwireError | undefined> {
+/** Checks a stream's login and rules again. Gives the error to end it with, if either has changed since it began. */
+export async function recheckCaller({ runtime, origin, rules, user }: ActiveCall): Promise<TierwireError | undefined> {
   const { caller } = await identify(runtime, origin.request, origin.channel, origin.header);
   if (user && !caller.user) return new TierwireError('UNAUTHENTICATED', 'The login has ended. Sign in again.');
   if (rules === runtime.rules && isDeepStrictEqual(caller.user, user)) return undefined;

@@ -22,9 +22,9 @@ function find(program: string): string {
   return path;
 }
 
-const runTool = (program: string, ...args: string[]) => promisify(execFile)(find(program), args, unprivileged);
+export const runTool = (program: string, ...args: string[]) => promisify(execFile)(find(program), args, unprivileged);
 
-function ownFolder(): string {
+export function ownFolder(): string {
   const folder = temporaryFolder();
   if (isRoot) chownSync(folder, NOBODY, NOBODY);
   return folder;
@@ -40,11 +40,11 @@ export async function queryAt(url: string, text: string) {
   }
 }
 
-async function runPostgres(t, data: string) {
+async function runPostgres(t, data: string, own: string[] = []) {
   const port = await freePort();
   const url = urlAt(port);
   const settings = ['listen_addresses=127.0.0.1', 'unix_socket_directories=', 'fsync=off', 'shared_buffers=16MB'];
-  const args = ['-D', data, '-p', String(port), ...settings.flatMap((setting) => ['-c', setting])];
+  const args = ['-D', data, '-p', String(port), ...[...settings, ...own].flatMap((setting) => ['-c', setting])];
   let running;
   const start = async () => {
     running = launch(t, find('postgres'), args, unprivileged, 'SIGQUIT');
@@ -56,24 +56,24 @@ async function runPostgres(t, data: string) {
   return { url, port, start, crash, query: (text: string) => queryAt(url, text) };
 }
 
-export async function startPrimary(t, sql: string) {
+export async function startPrimary(t, sql: string, settings: string[] = []) {
   const folder = ownFolder();
   writeFileSync(join(folder, 'password'), password);
   const options = ['-U', 'postgres', '-A', 'scram-sha-256', '-E', 'UTF8', '--locale=C', '--no-sync'];
   await runTool('initdb', '-D', join(folder, 'data'), `--pwfile=${join(folder, 'password')}`, ...options);
-  const primary = await runPostgres(t, join(folder, 'data'));
+  const primary = await runPostgres(t, join(folder, 'data'), settings);
   await primary.query(`alter system set wal_retrieve_retry_interval = '200ms'`);
   await primary.query(sql);
   return primary;
 }
 
-export async function startReplica(t, primary: { url: string }) {
+export async function startReplica(t, primary: { url: string }, settings: string[] = []) {
   const data = join(ownFolder(), 'data');
   await runTool('pg_basebackup', '-d', primary.url, '-D', data, '-R', '--checkpoint=fast', '--no-sync');
-  return runPostgres(t, data);
+  return runPostgres(t, data, settings);
 }
 
-export async function startPgBouncer(t, target: { port: number }, size: number) {
+export async function startPgBouncer(t, target: { port: number }, size: number, settings: string[] = []) {
   const folder = ownFolder();
   const port = await freePort();
   writeFileSync(join(folder, 'users'), `"postgres" "${password}"\n`);
@@ -91,6 +91,7 @@ export async function startPgBouncer(t, target: { port: number }, size: number) 
     // Consecutive transactions then land on different connections, as they do under load.
     'server_round_robin = 1',
     'server_login_retry = 1',
+    ...settings,
   ];
   writeFileSync(join(folder, 'pgbouncer.ini'), `${lines.join('\n')}\n`);
   launch(t, find('pgbouncer'), [join(folder, 'pgbouncer.ini')], unprivileged, 'SIGKILL');

@@ -1,8 +1,7 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
-import pg from 'pg';
 import t, { type Test } from 'tap';
-import { explainConnectionFailure } from '../../server/postgres/driver/connection-failure.js';
+import { Dialer } from '../../server/postgres/driver/dial.js';
 import { migrateDatabase } from '../../server/postgres/migrations/migrate.js';
 import { start, temporaryFolder } from './fixtures/project.js';
 
@@ -39,15 +38,12 @@ t.test('a port with no PostgreSQL behind it', async (t) => {
 
 t.test('a server that never answers', async (t) => {
   const { url } = await listen(t, (socket) => socket.resume());
-  const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 50 });
-  const error = await client.connect().catch((error) => error);
-  t.match(explainConnectionFailure(error, url).message, /did not answer in time/);
+  await t.rejects(new Dialer(url).dial({ connectionTimeoutMillis: 50 }), /did not answer in time/);
 });
 
 t.test('failures of name lookup and of certificates', async (t) => {
   const explain = (code: string, message: string) =>
-    explainConnectionFailure(Object.assign(new Error(message), { code }), 'postgres://ada:hunter2@db.example/app')
-      .message;
+    new Dialer('postgres://ada:hunter2@db.example/app').explain(Object.assign(new Error(message), { code })).message;
   t.match(explain('ENOTFOUND', 'getaddrinfo ENOTFOUND'), /host of db\.example:5432 was not found/);
   t.match(explain('DEPTH_ZERO_SELF_SIGNED_CERT', 'self-signed certificate'), /self-signed.*sslrootcert/);
   t.match(explain('EOTHER', 'no use for hunter2'), /no use for \*\*\*/);
@@ -63,7 +59,7 @@ t.test('a malformed URL is never echoed', async (t) => {
     'postgres://ada:12#hunter2@127.0.0.1/app',
     'postgres://ada:12?hunter2@127.0.0.1/app',
   ]) {
-    t.match(explainConnectionFailure(new Error(url), url).message, /^The database URL is malformed(?!.*hunter2)/);
+    t.throws(() => new Dialer(url), { message: /^The database URL is malformed(?!.*hunter2)/ });
   }
   await expectSentence(t, '', /is malformed/);
 });

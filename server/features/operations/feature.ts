@@ -42,9 +42,13 @@ async function startReplicas(runtime: Runtime): Promise<void> {
   const { log, settings } = runtime;
   const { replicas: urls, poolSize, pooler } = settings.database;
   if (!urls.length) return;
-  const report = ({ index, state }: Replica): void => {
+  const report = ({ index, state, gauge }: Replica): void => {
     if (state === 'ready') log.info({ replica: index }, `database.replicas[${index}] takes queries`);
-    else log.warn({ replica: index }, `database.replicas[${index}] is ${state}, so it gets no queries`);
+    else
+      log.warn(
+        { replica: index, cause: gauge.failure },
+        `database.replicas[${index}] is ${state}, so it gets no queries`,
+      );
   };
   const { statementTimeout } = settings.limits;
   const primary = { url: runtime.databaseUrl, size: poolSize, pooler, statementTimeout, onError: () => {} };

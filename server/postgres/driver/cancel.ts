@@ -16,7 +16,7 @@ interface CancelConnection extends pg.Connection {
 const GIVE_UP_MS = 10_000;
 
 /** The process id that the peer announced for cancellations. A pooler makes one up. */
-export const announcedProcessId = (client: pg.PoolClient): number | undefined =>
+export const announcedProcessId = (client: pg.ClientBase): number | undefined =>
   (client as unknown as Cancellable).processID;
 
 /**

@@ -1,39 +1,38 @@
-import { StartupError } from '../../startup-error.js';
+import pg from 'pg';
+import type { DatabaseUrl, Host } from './database-url.js';
 
-const EXAMPLE_URL = 'postgres://user:password@host:5432/database';
+const UNTRUSTED = /SELF_SIGNED|UNABLE_TO_(GET_ISSUER|VERIFY_LEAF)|CERT_SIGNATURE_FAILURE|CERT_UNTRUSTED/;
 
-interface Target {
-  address: string;
-  user: string;
-  database: string;
-  secrets: string[];
+/** A name with several addresses fails once for each. */
+function partsOf(error: unknown): { code: string; message: string } {
+  const cause: unknown = error instanceof AggregateError ? error.errors[0] : error;
+  if (!(cause instanceof Error)) return { code: '', message: String(cause) };
+  return { code: 'code' in cause ? String(cause.code) : '', message: cause.message };
 }
+
+/** No trusted authority has signed the server's certificate. */
+export const isUntrusted = (error: unknown): boolean => UNTRUSTED.test(partsOf(error).code);
+
+export const offersNoTls = (error: unknown): boolean => /does not support SSL/.test(partsOf(error).message);
+
+/** The refusal may be for want of TLS. pg_hba.conf's has a code; poolers and proxies have only words. */
+export const wantsTls = (error: unknown): boolean =>
+  error instanceof pg.DatabaseError && (error.code === '28000' || /ssl|tls|insecure/i.test(error.message));
 
 /** Turns a failure to connect into one sentence that says what to do. It never holds the password. */
-export function explainConnectionFailure(error: unknown, url: string): StartupError {
-  if (error instanceof StartupError) return error;
-  const target = targetOf(url);
-  if (target) return new StartupError(sentenceFor(error, target));
-  return new StartupError(
-    `The database URL is malformed: write it as ${EXAMPLE_URL}, and percent-encode any @ : / ? # in the password.`,
-  );
-}
-
-/** Stops at a malformed URL, of which the driver would make a guess and connect to that. */
-export function checkDatabaseUrl(url: string): void {
-  if (!targetOf(url)) throw explainConnectionFailure(undefined, url);
-}
-
-function sentenceFor(error: unknown, { address, user, database, secrets }: Target): string {
-  const cause: unknown = error instanceof AggregateError ? error.errors[0] : error;
-  const code = cause instanceof Error && 'code' in cause ? String(cause.code) : '';
-  const message = cause instanceof Error ? cause.message : String(cause);
-  const reason = secrets.reduce((text, secret) => text.replaceAll(secret, '***'), message).replace(/\s+/g, ' ');
+export function describeConnectionFailure(error: unknown, url: DatabaseUrl, host: Host): string {
+  const { code, message } = partsOf(error);
+  const reason = url.secrets.reduce((text, secret) => text.replaceAll(secret, '***'), message).replace(/\s+/g, ' ');
+  const address = addressOf(host);
   const server = `PostgreSQL at ${address}`;
+  const user = `the user "${url.user}"`;
+  const database = `"${url.database}"`;
 
   switch (code) {
     case 'ECONNREFUSED':
       return `Nothing is listening at ${address}: start PostgreSQL there, or correct the host and port in the database URL.`;
+    case 'ENOENT':
+      return `There is no socket for ${server}: start PostgreSQL there, or correct the folder and port in the database URL.`;
     case 'ENOTFOUND':
     case 'EAI_AGAIN':
       return `The database host of ${address} was not found: correct its name in the database URL.`;
@@ -52,15 +51,30 @@ function sentenceFor(error: unknown, { address, user, database, secrets }: Targe
       return `${server} has no connection to spare: close some, or raise its max_connections.`;
     case '57P03':
       return `${server} is starting or stopping: try again in a moment.`;
+    case 'ERR_TLS_CERT_ALTNAME_INVALID':
+      return `The certificate of ${server} is for another name (${reason}): use that name as the host, or check only who signed it, with sslmode=verify-ca&sslrootcert=FILE&uselibpqcompat=true in the database URL.`;
+    case 'CERT_HAS_EXPIRED':
+    case 'CERT_NOT_YET_VALID':
+    case 'CERT_REVOKED':
+      return `The certificate of ${server} is not valid now (${reason}): renew it, or correct this machine's clock.`;
   }
   if (/client password must be/.test(message)) {
     return `${server} asks for a password: add the password of ${user} to the database URL.`;
   }
-  if (/does not support SSL/.test(message)) {
+  if (offersNoTls(error)) {
     return `${server} does not offer TLS: turn TLS on there, or set sslmode=disable in the database URL.`;
   }
+  if (isUntrusted(error)) {
+    return `No trusted authority signed the certificate of ${server} (${reason}), which is checked in every sslmode: name your provider's CA file with sslrootcert in the database URL or with PGSSLROOTCERT, or set sslmode=no-verify to encrypt without knowing who answers.`;
+  }
+  if (code.startsWith('ERR_OSSL')) {
+    return `The certificate or key for ${server} cannot be used (${reason}): check sslcert, sslkey and sslpassword in the database URL.`;
+  }
   if (/CERT|SSL|TLS|SIGNATURE/.test(code)) {
-    return `TLS to ${server} failed (${reason}): check the host name, and name the server's CA file with sslrootcert in the database URL.`;
+    return `TLS to ${server} failed (${reason}): check sslrootcert, sslcert, sslkey and sslnegotiation in the database URL.`;
+  }
+  if (/unsupported startup parameter/.test(message)) {
+    return `The pooler at ${address} refused a setting (${reason}): take it out of the database URL, and set it with ALTER ROLE.`;
   }
   if (code === 'ETIMEDOUT' || /timeout/i.test(message)) {
     return `${server} did not answer in time: check the host and port in the database URL, and any firewall on the way.`;
@@ -68,29 +82,6 @@ function sentenceFor(error: unknown, { address, user, database, secrets }: Targe
   return `Could not connect to ${server} (${reason}): check the database URL, and that PostgreSQL is running there.`;
 }
 
-function targetOf(text: string): Target | undefined {
-  if (!/^postgres(ql)?:\/\//i.test(text)) return undefined;
-  // `postgres://user@/db?host=/run/postgresql` is valid for the driver, though not for URL.
-  const url = URL.parse(text) ?? URL.parse(text.replace('@/', '@localhost/'));
-  // An @ in the path or a fragment is the rest of a password with a bare / or #, which must not be echoed.
-  if (!url || url.hash || url.pathname.includes('@') || /^[^=]*@/.test(url.search)) return undefined;
-  const { searchParams } = url;
-  const host = searchParams.get('host') || decode(url.hostname) || process.env.PGHOST || 'localhost';
-  const port = searchParams.get('port') || url.port || process.env.PGPORT || '5432';
-  const user = searchParams.get('user') || decode(url.username);
-  const database = decode(url.pathname.slice(1)) || user;
-  return {
-    address: `${host}:${port}`,
-    user: user ? `the user "${user}"` : 'the default user',
-    database: database ? `"${database}"` : 'of the default name',
-    secrets: [url.password, decode(url.password), searchParams.get('password') ?? ''].filter(Boolean),
-  };
-}
-
-function decode(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
+export function addressOf({ name, address = name, port }: Host): string {
+  return address.includes(':') ? `[${address}]:${port}` : `${address}:${port}`;
 }

@@ -1,20 +1,32 @@
-import pg from 'pg';
-import { checkDatabaseUrl, explainConnectionFailure } from './connection-failure.js';
+import type pg from 'pg';
+import { Dialer } from './dial.js';
+import { PoolerSender } from './pooler-sender.js';
+import type { Queryable } from './queryable.js';
+import { SessionSettings } from './session-settings.js';
 
-export const CONNECT_TIMEOUT_MS = 10_000;
+/** A connection outside any pool, for start-up, commands and the change feed. */
+export interface OwnConnection extends Queryable {
+  /** For its events, and for scripts that begin and end transactions themselves. */
+  readonly client: pg.Client;
+  end(): Promise<void>;
+}
 
-/** A connection outside any pool, for start-up and commands. A failure is a `StartupError` that says what to do. */
-export async function openConnection(url: string): Promise<pg.Client> {
-  checkDatabaseUrl(url);
-  let client: pg.Client | undefined;
-  try {
-    client = new pg.Client({ connectionString: url, connectionTimeoutMillis: CONNECT_TIMEOUT_MS });
-    // A lost connection fails the next query; unheard, the event would end the process.
-    client.on('error', () => {});
-    await client.connect();
-    return client;
-  } catch (error) {
-    await client?.end();
-    throw explainConnectionFailure(error, url);
-  }
+const settings = new SessionSettings();
+
+/** Its statements run under our settings, behind a pooler too. A failure is a `StartupError` that says what to do. */
+export async function openConnection(url: string, defaults?: pg.ClientConfig): Promise<OwnConnection> {
+  const client = await new Dialer(url).dial({ ...defaults, pipeline: true });
+  const isDirect = await settings.pin(client).catch((error: unknown) => {
+    client.connection.stream.destroy();
+    throw error;
+  });
+  const pooler = isDirect ? undefined : new PoolerSender(client, settings);
+  return {
+    client,
+    query<Row extends object>(text: string, values?: unknown[]): Promise<{ rows: Row[] }> {
+      const send = (): Promise<{ rows: Row[] }> => client.query<Row>(text, values);
+      return pooler ? pooler.send(text, send) : send();
+    },
+    end: () => client.end(),
+  };
 }

@@ -1,4 +1,5 @@
 import pg from 'pg';
+import type { SessionSettings } from './session-settings.js';
 
 /** The statement refuses to run inside a transaction, as VACUUM does, or a procedure that commits. */
 const NEEDS_NO_TRANSACTION = ['25001', '2D000'];
@@ -11,8 +12,8 @@ export class PoolerSender {
   private inTransaction = false;
 
   constructor(
-    private readonly client: pg.PoolClient,
-    private readonly setLocally: string,
+    private readonly client: pg.ClientBase,
+    private readonly settings: SessionSettings,
   ) {}
 
   /** `send` sends the statement `text` itself. */
@@ -21,7 +22,9 @@ export class PoolerSender {
     else if (!this.inTransaction) {
       if (!/^begin\b/.test(text)) return this.enclose(send);
       this.inTransaction = true;
-      const [begun] = await Promise.all([send(), this.client.query(this.setLocally)]);
+      const { isolation, locally } = this.settings;
+      const setUp = /\bisolation\b/.test(text) ? locally : `${isolation}; ${locally}`;
+      const [begun] = await Promise.all([send(), this.client.query(setUp)]);
       return begun;
     }
     return send();
@@ -29,7 +32,8 @@ export class PoolerSender {
 
   private async enclose<Result>(send: () => Promise<Result>): Promise<Result> {
     const { client } = this;
-    const sent = [client.query(`begin; ${this.setLocally}`), send(), client.query('commit')] as const;
+    const { isolation, locally } = this.settings;
+    const sent = [client.query(`begin; ${isolation}; ${locally}`), send(), client.query('commit')] as const;
     await Promise.allSettled(sent);
     try {
       return (await Promise.all(sent))[1];

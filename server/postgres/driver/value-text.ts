@@ -1,6 +1,7 @@
 // PostgreSQL's text forms to wire values and back.
 import { parse as parseArray } from 'postgres-array';
 import { canonicalInstant, rememberingLast } from '../../../shared/model/time-text.js';
+import { utcText } from './utc-text.js';
 
 export type Parser = (text: string) => unknown;
 
@@ -35,6 +36,8 @@ const parsers = new Map<string, Parser>([
   ['bytea', (text) => Buffer.from(text.slice(2), 'hex')],
   ['timestamp', (text) => text.replace(' ', 'T')],
   ['timestamptz', rememberingLast(parseInstant)],
+  ['tstzrange', utcText],
+  ['tstzmultirange', utcText],
 ]);
 
 /** Undefined for a type whose text is its wire value. */

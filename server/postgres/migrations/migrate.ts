@@ -3,7 +3,7 @@ import type { Knex } from 'knex';
 import pg from 'pg';
 import { StartupError } from '../../startup-error.js';
 import { type MigrationPlan, planAppMigrations, planGatewayMigrations } from './migration-plan.js';
-import { CONNECT_TIMEOUT_MS, openConnection } from '../driver/open-connection.js';
+import { Dialer } from '../driver/dial.js';
 
 const OLDEST_MAJOR_VERSION = 15;
 const LOCK_POLL_MS = 100;
@@ -19,7 +19,9 @@ interface MigrateOptions {
 
 /** Applies the gateway's pending migrations and then the app's. Any number of nodes may call it at once. */
 export async function migrateDatabase({ url, appMigrations, log }: MigrateOptions): Promise<void> {
-  const client = await openConnection(url);
+  // The app's migrations run under the database's own settings, as they do with the knex command.
+  const dialer = new Dialer(url);
+  const client = await dialer.dial();
   const findWork = async (): Promise<MigrationPlan[]> => {
     const plans = [await planGatewayMigrations(client)];
     if (appMigrations !== undefined) plans.push(await planAppMigrations(client, appMigrations));
@@ -31,7 +33,7 @@ export async function migrateDatabase({ url, appMigrations, log }: MigrateOption
     await takeLock(client, log);
     const plans = await findWork();
     await idleHoldingLock(client);
-    for (const plan of plans) await apply(plan, url, log);
+    for (const plan of plans) await apply(plan, dialer, log);
   } finally {
     await client.end();
   }
@@ -67,13 +69,13 @@ async function idleHoldingLock(client: pg.Client): Promise<void> {
   );
 }
 
-async function apply(plan: MigrationPlan, url: string, log: MigrateOptions['log']): Promise<void> {
+async function apply(plan: MigrationPlan, dialer: Dialer, log: MigrateOptions['log']): Promise<void> {
   const { schemaName, tableName, searchPath, pending } = plan;
   const { default: createKnex } = await import('knex');
   const silent = (): void => {};
   const knex = createKnex({
     client: 'pg',
-    connection: { connectionString: url, connectionTimeoutMillis: CONNECT_TIMEOUT_MS },
+    connection: () => dialer.config() as Knex.PgConnectionConfig,
     searchPath,
     pool: { min: 0 },
     // Errors then hold placeholders, not the values that a migration writes.

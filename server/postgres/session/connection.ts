@@ -1,6 +1,6 @@
 import pg from 'pg';
 import { TierwireError } from '../../../shared/errors.js';
-import { cancelStatement } from '../driver/cancel.js';
+import { cancelStatement, sever } from '../driver/cancel.js';
 import type { Pool } from './pool.js';
 import { sendQuery, sendStatement } from '../driver/plain-statement.js';
 import { PoolerSender } from '../driver/pooler-sender.js';
@@ -35,6 +35,7 @@ export class Connection implements Runner {
   private batch: StatementBatch | undefined;
   private running = 0;
   private spoiled = false;
+  private unsettled = false;
   private released = false;
   private cancelling: NodeJS.Timeout | undefined;
 
@@ -43,7 +44,7 @@ export class Connection implements Runner {
     private readonly client: pg.PoolClient,
     private readonly observe: StatementObserver | undefined,
   ) {
-    this.pooler = pool.pooled ? new PoolerSender(client, pool.setLocally) : undefined;
+    this.pooler = pool.pooled ? new PoolerSender(client, pool.settings) : undefined;
   }
 
   async run(statement: Statement): Promise<TextRow[]> {
@@ -67,6 +68,7 @@ export class Connection implements Runner {
   raw(config: pg.QueryConfig): Promise<pg.QueryResult> {
     return this.send(config.text, () => {
       this.flush();
+      this.unsettled ||= !this.pooler && this.pool.settings.mayBeChangedBy(config.text);
       return sendQuery(this.client, config);
     });
   }
@@ -107,7 +109,10 @@ export class Connection implements Runner {
     this.flush();
     clearInterval(this.cancelling);
     // Raw SQL may have begun a transaction, which must not swallow the next borrower's writes.
-    this.client.release(this.spoiled || this.running > 0 || this.client.getTransactionStatus() !== 'I');
+    const unfit = this.spoiled || this.running > 0 || this.client.getTransactionStatus() !== 'I';
+    // Not awaited: the next borrower's statements line up behind it.
+    if (this.unsettled && !unfit) this.client.query(this.pool.settings.forGood).catch(() => sever(this.client));
+    this.client.release(unfit);
   }
 
   /** The connection is not used again, since a late cancellation would hit the next borrower's statement. */

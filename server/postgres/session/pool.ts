@@ -1,11 +1,13 @@
 import pg from 'pg';
 import { TierwireError } from '../../../shared/errors.js';
-import { announcedProcessId, sever } from '../driver/cancel.js';
+import { sever } from '../driver/cancel.js';
 import { Connection } from './connection.js';
 import { RowReadingClient } from '../driver/data-row.js';
+import { DialingPool } from '../driver/dialing-pool.js';
 import { applicationTypes } from '../driver/driver-types.js';
 import { checkPrivateParts } from '../driver/private-parts.js';
 import type { Queryable } from '../driver/queryable.js';
+import { SessionSettings } from '../driver/session-settings.js';
 import type { Replicas } from './replicas.js';
 
 export interface PoolOptions {
@@ -26,15 +28,13 @@ const MOST_PREPARED = 500;
 export class Pool implements Queryable {
   /** A pooler stands in between, whether the settings say so or a connection has shown it. */
   pooled: boolean;
-  /** Gives one transaction the settings that a direct connection keeps for its lifetime. */
-  readonly setLocally: string;
+  readonly settings: SessionSettings;
   /** Those of this server, if queries are to go to any. */
   replicas: Replicas | undefined;
   /** Requests for a connection so far, and how many of them have been answered. They are answered in order. */
   readonly requests = { made: 0, answered: 0 };
   readonly privateParts = checkPrivateParts();
   private readonly pool: pg.Pool;
-  private readonly settings: Array<[name: string, value: string]>;
   private readonly ready = new Set<pg.PoolClient>();
   private readonly names = new Map<string, string>();
   private prepared = 0;
@@ -42,16 +42,8 @@ export class Pool implements Queryable {
 
   constructor(private readonly options: PoolOptions) {
     this.pooled = options.pooler;
-    this.settings = Object.entries({
-      datestyle: 'iso',
-      extra_float_digits: '3',
-      bytea_output: 'hex',
-      standard_conforming_strings: 'on',
-      statement_timeout: String(options.statementTimeout),
-    });
-    this.setLocally = this.settings.map(([name, value]) => `set local ${name} = ${value}`).join('; ');
-    this.pool = new pg.Pool({
-      connectionString: options.url,
+    this.settings = new SessionSettings({ statement_timeout: String(options.statementTimeout) });
+    this.pool = new DialingPool(options.url, {
       max: options.size,
       connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
       idleTimeoutMillis: 60_000,
@@ -139,12 +131,6 @@ export class Pool implements Queryable {
     client.on('error', () => {});
     client.once('end', () => this.ready.delete(client));
     this.ready.add(client);
-    if (this.pooled) return;
-    // Behind a pooler nothing is set, since the settings would stay with a connection that others use next.
-    const calls = this.settings.map(([name, value]) => `set_config('${name}', '${value}', false)`);
-    // Without the announced id, only the settings can tell of a pooler.
-    const announced = announcedProcessId(client) ?? 'pg_backend_pid()';
-    const direct = await client.query(`select ${calls.join()} where pg_backend_pid() = ${announced}`);
-    if (!direct.rowCount) this.pooled = true;
+    if (!this.pooled && !(await this.settings.pin(client))) this.pooled = true;
   }
 }

@@ -1,3 +1,4 @@
+import { StartupError } from '../../startup-error.js';
 import { Pool, type PoolOptions } from './pool.js';
 import { SharedReading } from './shared-reading.js';
 
@@ -25,6 +26,8 @@ interface Report {
 
 /** Asks one server where it stands, on a connection of its own, so that the answer never waits behind queries. */
 class Gauge {
+  /** Why it could not connect, the last time that it asked. */
+  failure: string | undefined;
   private readonly pool: Pool;
 
   constructor(options: PoolOptions) {
@@ -38,7 +41,12 @@ class Gauge {
     const late = new Promise<'late'>((resolve) => {
       timer = setTimeout(() => setImmediate(resolve, 'late'), ANSWER_MS);
     });
-    const result = await Promise.race([this.pool.query<Report>(`select ${columns}`).catch(() => undefined), late]);
+    this.failure = undefined;
+    const answer = this.pool.query<Report>(`select ${columns}`).catch(({ cause }: Error) => {
+      if (cause instanceof StartupError) this.failure = cause.message;
+      return undefined;
+    });
+    const result = await Promise.race([answer, late]);
     clearTimeout(timer);
     if (result !== 'late') return result?.rows[0];
     this.pool.sever();

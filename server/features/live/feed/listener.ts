@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { FastifyBaseLogger } from 'fastify';
-import pg from 'pg';
+import { openConnection } from '../../../postgres/driver/open-connection.js';
 import { Wakeup } from '../wakeup.js';
 import { Cursor } from './cursor.js';
 import { CHANNEL, type TableChange } from './table-change.js';
@@ -74,18 +74,17 @@ export class FeedListener {
   /** A new cursor reports all its tables as changed, which makes up for whatever a lost one missed. */
   private async follow(): Promise<void> {
     const { options, wakeup } = this;
-    const client = new pg.Client({
-      connectionString: options.url,
+    const connection = await openConnection(options.url, {
       connectionTimeoutMillis: ANSWER_MS,
       query_timeout: ANSWER_MS,
       keepAlive: true,
       application_name: 'tierwire-live',
     });
+    const { client } = connection;
     client.on('error', wakeup.ring).on('notification', wakeup.ring);
     try {
-      await client.connect();
       if (options.notified) await client.query(`listen ${CHANNEL}`);
-      const cursor = new Cursor(client);
+      const cursor = new Cursor(connection);
       while (this.needed) {
         const changes = [...(await cursor.register(this.tables)), ...(await cursor.read())];
         if (this.failures) options.log.info('Live queries follow the change feed again.');

@@ -91,7 +91,7 @@ export async function hasTriggerWork(
 
 /** Installs and removes triggers. Any number of nodes may call it at once. */
 export async function syncTriggers({ url, settings, model, log }: TriggerOptions): Promise<void> {
-  const client = await openConnection(url);
+  const { client } = await openConnection(url);
   try {
     const tableGraph = await TableGraph.read(client);
     const failed = new Set<string>();

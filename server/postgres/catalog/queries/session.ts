@@ -1,4 +1,13 @@
 import type { Queryable } from '../../driver/queryable.js';
+import { setConfig, TEXT_FORMS } from '../../driver/session-settings.js';
+
+const SETTINGS = {
+  ...TEXT_FORMS,
+  search_path: 'pg_catalog, pg_temp',
+  intervalstyle: 'iso_8601',
+  timezone: 'UTC',
+  jit: 'off',
+};
 
 /**
  * Runs catalog queries in one snapshot, under settings that make PostgreSQL print names and constants
@@ -7,9 +16,7 @@ import type { Queryable } from '../../driver/queryable.js';
 export async function inCatalogSession<T>(db: Queryable, read: () => Promise<T>): Promise<T> {
   await db.query('begin isolation level repeatable read read only');
   try {
-    await db.query(`select pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true),
-      pg_catalog.set_config('datestyle', 'ISO', true), pg_catalog.set_config('intervalstyle', 'iso_8601', true),
-      pg_catalog.set_config('extra_float_digits', '1', true), pg_catalog.set_config('jit', 'off', true)`);
+    await db.query(`select ${setConfig(SETTINGS, true)}`);
     const result = await read();
     await db.query('commit');
     return result;

@@ -3,7 +3,8 @@ import { dirname, relative, resolve, sep } from 'node:path';
 
 /** By folder: what is in it, from the first stage to the last. `.` is the other loose files, where they are a stage. */
 const STAGES = {
-  server: '. config postgres mapping access auth read write services calls channels features app cli vite index.ts',
+  server:
+    '. limits config postgres mapping access auth read write services calls channels features app cli vite index.ts',
   'server/postgres': 'driver catalog session migrations embedded',
   'server/write': '. decode authorize load plan explain-failure.ts workspace result hooks validate execute pipeline.ts',
   'server/calls': 'entities db built-in',

@@ -1,3 +1,5 @@
+import { addressKey } from '../config/address.js';
+
 /** A signed-in user: an id, roles, and any claims, such as a company id. */
 export interface User {
   readonly id: string | number;
@@ -17,6 +19,10 @@ export interface Caller {
   /** `hostNames` may be incomplete, so a constraint that denies by host name refuses the caller. */
   readonly hostLookupFailed?: boolean;
 }
+
+/** Connections and memory are shared out by this: the user, or without one the address. */
+export const callerKey = ({ user, address }: Pick<Caller, 'user' | 'address'>): string =>
+  user ? `user:${user.id}` : addressKey(address);
 
 export interface Verdict {
   readonly allowed: boolean;

@@ -10,29 +10,6 @@ import type { Runtime } from '../calls/runtime.js';
 import { addSocketChannel } from '../channels/socket-channel.js';
 import { type StartOptions, startRuntime } from './start-runtime.js';
 
-const HEALTH_TIMEOUT_MS = 3000;
-
-function addHealth(app: FastifyInstance, runtime: Runtime): void {
-  // Anyone may ask, so however many do, one statement at a time answers them all.
-  let probe: Promise<boolean> | undefined;
-  const answers = (): Promise<boolean> =>
-    (probe ??= runtime.pool
-      .query('select 1')
-      .then(
-        () => true,
-        () => false,
-      )
-      .finally(() => (probe = undefined)));
-  app.get('/health', async (_request, reply) => {
-    const late = new Promise<boolean>((resolve) => setTimeout(resolve, HEALTH_TIMEOUT_MS, false).unref());
-    const status = runtime.draining ? 'stopping' : (await Promise.race([answers(), late])) ? 'ok' : 'no database';
-    return reply
-      .code(status === 'ok' ? 200 : 503)
-      .header('cache-control', 'no-store')
-      .send({ status });
-  });
-}
-
 async function addRoutes(app: FastifyInstance, runtime: Runtime, { exposeAll }: StartOptions): Promise<void> {
   const { server, channels, limits } = runtime.settings;
   if (exposeAll) {
@@ -63,7 +40,6 @@ async function addRoutes(app: FastifyInstance, runtime: Runtime, { exposeAll }: 
       (type === 'http' ? addHttpChannel : addSocketChannel)(scope, runtime, name, path),
     );
   }
-  addHealth(app, runtime);
   if (server.static)
     await app.register(async (scope) =>
       scope.register(fastifyStatic, { root: server.static as string, dotfiles: 'ignore' }),

@@ -1,19 +1,13 @@
 import { hasCode, TierwireError } from '../../shared/errors.js';
 import type { Settings } from '../config/settings.js';
 import type { Queryable } from '../postgres/driver/queryable.js';
-import { parseAddress } from '../config/address.js';
+import { addressKey } from '../config/address.js';
 import { firstRow } from './first-row.js';
 import { nameKey, sha256 } from './secrets.js';
 
 /** Hashed, because people type passwords into the name field. */
 export function nameSubject(name: string): string {
   return `name:${sha256(nameKey(name))}`;
-}
-
-/** One IPv6 subscriber has a whole /64. */
-function addressSubject(text: string): string {
-  const address = parseAddress(text);
-  return `address:${address?.bits === 128 ? (address.value >> 64n).toString(16) : (address?.text ?? 'unknown')}`;
 }
 
 type Refund = () => Promise<unknown>;
@@ -35,7 +29,7 @@ export class Throttle {
 
   async attempt<T>(name: string, address: string, check: () => Promise<T | undefined>): Promise<T | undefined> {
     // The address goes first: once blocked, it can neither lock names nor add rows.
-    const refundAddress = await this.charge(addressSubject(address), this.limits().perAddress);
+    const refundAddress = await this.charge(addressKey(address), this.limits().perAddress);
     const refundName = await this.charge(nameSubject(name), this.limits().perName).catch(async (error: unknown) => {
       await refundAddress();
       throw error;

@@ -138,7 +138,7 @@ export class ActiveCall implements Call {
       if (logSql) this.log.info({ sql, milliseconds }, 'SQL');
     };
     const onHookError = (error: unknown): void => this.log.error({ err: error }, 'A hook failed after the commit');
-    const session = new Session(pool, logSql || this.trace ? observe : undefined, onHookError);
+    const session = new Session(pool, this.origin.callerKey, logSql || this.trace ? observe : undefined, onHookError);
     if (this.cancellation) session.cancel(this.cancellation);
     return session;
   }

@@ -11,8 +11,8 @@ import type { Answer } from './runtime.js';
 import { recheckCaller } from './recheck-caller.js';
 import { toWireError } from './wire-error.js';
 
-/** Takes one item of a stream. The next is not made until it resolves. */
-export type ItemSink = (item: WireReply) => Promise<void>;
+/** Takes one item of a stream. When the reader is behind it gives a promise, and the next is not made until that resolves. */
+export type ItemSink = (item: WireReply) => Promise<unknown> | undefined;
 
 const RECHECK_MS = 2000;
 
@@ -40,8 +40,13 @@ export function dispatch(call: ActiveCall, sink?: ItemSink): WireReply | Promise
 }
 
 /** Only a call that has to wait is counted, and can be cancelled. */
-async function follow(call: ActiveCall, answer: Promise<Answer>): Promise<WireReply> {
+function register(call: ActiveCall): void {
   call.runtime.calls.add(call);
+  pressureOf(call.runtime).count(call, 1);
+}
+
+async function follow(call: ActiveCall, answer: Promise<Answer>): Promise<WireReply> {
+  register(call);
   try {
     return resultOf(call, await untilCancelled(call, answer));
   } catch (error) {
@@ -50,9 +55,8 @@ async function follow(call: ActiveCall, answer: Promise<Answer>): Promise<WireRe
 }
 
 async function followStream(call: ActiveCall, items: AsyncIterable<Answer>, sink: ItemSink): Promise<WireReply> {
-  call.runtime.calls.add(call);
   call.streaming = true;
-  pressureOf(call.runtime).countStream(call, 1);
+  register(call);
   const rechecking = setInterval(() => void recheck(call), RECHECK_MS);
   try {
     await untilCancelled(call, pump(call, items, sink));
@@ -72,8 +76,7 @@ function conclude(call: ActiveCall, reply: WireReply, started: number): WireRepl
 
 function record(call: ActiveCall, reply: WireReply, started: number): WireReply {
   const { runtime, resolved } = call;
-  runtime.calls.delete(call);
-  if (call.streaming) pressureOf(runtime).countStream(call, -1);
+  if (runtime.calls.delete(call)) pressureOf(runtime).count(call, -1);
   const code = reply[1] === ReplyKind.error ? (reply[2] as WireError).code : undefined;
   const ended = { call, resolved, milliseconds: performance.now() - started, code };
   for (const observe of runtime.observers) observe(ended);
@@ -134,8 +137,21 @@ async function pump(call: ActiveCall, items: AsyncIterable<Answer>, sink: ItemSi
     if (call.cancellation) return;
     const item: WireReply = extras ? [call.id, ReplyKind.item, value, extras] : [call.id, ReplyKind.item, value];
     if (call.runtime.pool.replicas && (extras || call.openSession)) await stampPosition(call, item);
-    await sink(item);
+    await untilRead(call, sink(item));
     if (call.cancellation) return;
+  }
+}
+
+/** Ends a stream whose reader takes nothing. A live query holds no connection, and skips what its reader misses. */
+async function untilRead(call: ActiveCall, sending: ReturnType<ItemSink>): Promise<unknown> {
+  if (!sending || call.destination === '$live') return sending;
+  const { idleTimeout } = call.rules.settings.limits;
+  const message = `The stream was not read for ${idleTimeout} ms (limits.idleTimeout). Read on sooner, or use pages.`;
+  const timer = setTimeout(() => call.cancel(new TierwireError('TIMEOUT', message)), idleTimeout);
+  try {
+    return await sending;
+  } finally {
+    clearTimeout(timer);
   }
 }
 

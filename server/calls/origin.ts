@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { RequestHeader } from '../../shared/wire/envelope.js';
-import type { Caller } from '../access/caller.js';
+import { type Caller, callerKey } from '../access/caller.js';
 import type { Peer } from '../access/constraints/peer.js';
 import { authenticateRequest, type Identity } from '../auth/credentials.js';
 import type { Runtime } from './runtime.js';
@@ -11,6 +11,7 @@ import type { Runtime } from './runtime.js';
 export class Origin {
   /** Present where the response can still take a header. */
   response: { header(name: string, value: string): unknown } | undefined;
+  #callerKey: string | undefined;
 
   constructor(
     readonly caller: Caller,
@@ -21,6 +22,10 @@ export class Origin {
     readonly header: RequestHeader,
     readonly request: IncomingMessage,
   ) {}
+
+  get callerKey(): string {
+    return (this.#callerKey ??= callerKey(this.caller));
+  }
 }
 
 const then = <A, B>(value: A | Promise<A>, next: (value: A) => B | Promise<B>): B | Promise<B> =>

@@ -1,4 +1,6 @@
 import { TierwireError } from '../../shared/errors.js';
+import { FairShare } from '../limits/fair-share.js';
+import { leavingATenth } from '../limits/defaults.js';
 import type { ActiveCall } from './active-call.js';
 import type { Runtime } from './runtime.js';
 
@@ -20,39 +22,48 @@ const causes = {
  * but makes only a few samples late, while too many calls make every one of them late.
  */
 export class Pressure {
+  readonly calls: FairShare;
   /** Open streams have an allowance of their own, so that they cannot starve calls. */
-  streams = 0;
+  readonly streams: FairShare;
+  /** They are bounded by `live.maxSubscriptions` and by memory instead. */
   liveQueries = 0;
   readonly shed = { calls: 0, pool: 0, loop: 0 };
   private strain: 'pool' | 'loop' | undefined;
+  /** The callers whose own queue for connections does not clear. */
+  private stalled = new Set<string>();
   private lateSamples = 0;
-  private readonly requestsMade: number[] = [];
+  private readonly tickets: number[] = [];
 
-  constructor(private readonly runtime: Runtime) {}
+  constructor(private readonly runtime: Runtime) {
+    const { maxPendingCalls } = runtime.settings.server;
+    this.calls = new FairShare(maxPendingCalls, leavingATenth);
+    this.streams = new FairShare(maxPendingCalls, leavingATenth);
+  }
 
-  admit(call: ActiveCall): void {
-    const { calls, settings } = this.runtime;
-    const most = settings.server.maxPendingCalls;
-    // Live queries are bounded by live.maxSubscriptions instead.
-    const opensStream = call.extras.credit !== undefined && call.destination !== '$live';
-    const full = calls.size - this.streams - this.liveQueries >= most || (opensStream && this.streams >= most);
-    const cause = full ? 'calls' : this.strain;
+  admit({ origin: { callerKey }, extras, destination }: ActiveCall): void {
+    const opensStream = extras.credit !== undefined && destination !== '$live';
+    const full = !this.calls.allows(callerKey) || (opensStream && !this.streams.allows(callerKey));
+    const cause = full ? 'calls' : this.stalled.has(callerKey) ? 'pool' : this.strain;
     if (!cause) return;
     this.shed[cause]++;
     const message = `The gateway is overloaded (${causes[cause]}). Nothing ran; try again shortly.`;
     throw new TierwireError('UNAVAILABLE', message);
   }
 
-  countStream(call: ActiveCall, change: 1 | -1): void {
-    this[call.destination === '$live' ? 'liveQueries' : 'streams'] += change;
+  count({ origin, streaming, destination }: ActiveCall, change: 1 | -1): void {
+    if (streaming && destination === '$live') this.liveQueries += change;
+    else (streaming ? this.streams : this.calls).add(origin.callerKey, change);
   }
 
   /** To be called every `SAMPLE_MS`, with the milliseconds by which this call is late. */
   sample(delay: number): void {
-    const { made, answered } = this.runtime.pool.requests;
-    const madeEarlier = this.requestsMade.push(made) > QUEUE_SAMPLES ? (this.requestsMade.shift() ?? 0) : 0;
+    const { connections } = this.runtime.pool;
+    const earlier = this.tickets.push(connections.tickets) > QUEUE_SAMPLES ? (this.tickets.shift() ?? 0) : 0;
+    this.stalled = new Set(connections.waitingSince(earlier));
     this.lateSamples = Math.max(0, Math.min(LATE_SAMPLES, this.lateSamples + (delay >= LATE_MS ? 1 : -1)));
-    this.strain = answered < madeEarlier ? 'pool' : this.lateSamples === LATE_SAMPLES ? 'loop' : undefined;
+    // With more such callers than connections, the queue is everybody's.
+    const jammed = this.stalled.size > connections.capacity;
+    this.strain = jammed ? 'pool' : this.lateSamples === LATE_SAMPLES ? 'loop' : undefined;
   }
 }
 

@@ -28,9 +28,9 @@ async function stream(call: ActiveCall, reply: FastifyReply): Promise<void> {
     length.writeUInt32BE(message.length);
     return Buffer.concat([length, message]);
   };
-  const last = await dispatch(call, async (item) => {
-    if (!response.write(frame(item))) await once(response, 'drain', { signal: call.signal });
-  });
+  const last = await dispatch(call, (item) =>
+    response.write(frame(item)) ? undefined : once(response, 'drain', { signal: call.signal }),
+  );
   response.end(frame(last));
 }
 

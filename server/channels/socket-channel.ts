@@ -5,7 +5,7 @@ import { badRequest, TierwireError } from '../../shared/errors.js';
 import { ReplyKind, type WireCall, type WireReply } from '../../shared/wire/envelope.js';
 import { isTrustedOrigin } from '../access/constraints/origin.js';
 import { ActiveCall } from '../calls/active-call.js';
-import { dispatch } from '../calls/dispatch.js';
+import { dispatch, type ItemSink } from '../calls/dispatch.js';
 import { identify, type Origin } from '../calls/origin.js';
 import { readRequest } from './read-request.js';
 import type { Runtime } from '../calls/runtime.js';
@@ -96,13 +96,13 @@ class SocketConnection {
     const { id, extras } = call;
     if (this.open.has(id)) return this.socket.close(POLICY_VIOLATION, 'A call id is still in use.');
     const open: OpenCall = { call, credit: extras.credit ?? 0 };
-    const sink = async (item: WireReply): Promise<void> => {
-      while (open.credit < 1 && !call.cancellation) await new Promise<void>((resolve) => (open.wake = resolve));
-      if (call.cancellation) return;
+    const sink: ItemSink = (item) => {
+      if (call.cancellation) return undefined;
+      if (open.credit < 1) return new Promise<void>((resolve) => (open.wake = resolve)).then(() => sink(item));
       open.credit--;
       this.send(item);
       // Credit alone would let a client that never reads fill the memory, and a tight generator starve the others.
-      if (this.socket.bufferedAmount > HIGH_WATER_BYTES || this.outbox.length >= 64) await this.flush();
+      return this.socket.bufferedAmount > HIGH_WATER_BYTES || this.outbox.length >= 64 ? this.flush() : undefined;
     };
     this.open.set(id, open);
     const reply = await dispatch(call, extras.credit === undefined ? undefined : sink);

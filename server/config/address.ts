@@ -24,3 +24,9 @@ export function parseAddress(text: string): Address | undefined {
   parsed.set(text, address);
   return address;
 }
+
+/** Names whoever has this address. One IPv6 subscriber has a whole /64. */
+export function addressKey(text: string): string {
+  const address = parseAddress(text);
+  return `address:${address?.bits === 128 ? (address.value >> 64n).toString(16) : (address?.text ?? 'unknown')}`;
+}

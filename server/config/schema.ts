@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { defaultLimits } from '../../shared/wire/limits.js';
+import { heapBytes, LONGEST_STRING, limitsFor, pendingCallsFor } from '../limits/defaults.js';
 import { channelSchema, type DefinedNames, destinationSchema, entitySchema, reference } from './access-schema.js';
 import { addressPattern, basePath, databaseUrl, filePath, listenHost, origin, route } from './locations.js';
 import { securitySchema } from './security-schema.js';
@@ -15,10 +15,14 @@ import {
   section,
   shorthand,
   size,
+  sizeUpTo,
   text,
   timeout,
   timeoutOrZero,
 } from './values.js';
+
+const heap = heapBytes();
+const defaultLimits = limitsFor(heap);
 
 export const defaultChannels = {
   http: { type: 'http', path: '/gateway' },
@@ -67,7 +71,9 @@ function serverSchema(baseDir: string) {
     })
       .optional()
       .describe('A limit on the rate of requests.'),
-    maxPendingCalls: integer().default(10_000).describe('Calls in progress, past which new ones are refused.'),
+    maxPendingCalls: integer()
+      .default(pendingCallsFor(heap))
+      .describe('Calls in progress, past which new ones are refused.'),
     drainTimeout: timeoutOrZero.default(10_000).describe('How long shutting down waits for calls in progress.'),
     sessionTimeout: timeout.default(20 * 60_000).describe('How long an idle session-scoped service lives.'),
   });
@@ -103,6 +109,14 @@ const limitsSchema = mapping({
   filterNodes: integer().default(defaultLimits.filterNodes).describe("Nodes in one query's expressions."),
   includeDepth: integer().default(defaultLimits.includeDepth).describe('Relations in one include path.'),
   statementTimeout: timeout.default(defaultLimits.statementTimeout).describe('How long one SQL statement may run.'),
+  rowBytes: sizeUpTo(LONGEST_STRING, '511MiB')
+    .default(defaultLimits.rowBytes)
+    .describe('Bytes in one row from the database, and so in one value.'),
+  replyBytes: size.default(defaultLimits.replyBytes).describe('Bytes in one reply, or in one item of a stream.'),
+  totalMemory: sizeUpTo(2 ** 40, '1024GiB')
+    .default(defaultLimits.totalMemory)
+    .describe('Estimated heap of all requests in progress.'),
+  idleTimeout: timeout.default(defaultLimits.idleTimeout).describe('How long a stream or a reply may go unread.'),
 });
 
 /** Built for each input, so that paths and references are checked in the same pass as everything else. */

@@ -168,4 +168,6 @@ export const timeoutOrZero = quantity('a duration from 0 to 24d, such as 30s or 
 export const lifetime = quantity('a duration from 1ms to 3650d, such as 12h or 30d', timeUnits, 1, 3650 * day);
 
 const byteUnits = { b: 1, kb: 1e3, mb: 1e6, gb: 1e9, kib: 2 ** 10, mib: 2 ** 20, gib: 2 ** 30 };
-export const size = quantity('a size from 1 byte to 1GiB, such as 512KiB or 16MiB', byteUnits, 1, 2 ** 30);
+export const sizeUpTo = (most: number, spelt: string) =>
+  quantity(`a size from 1 byte to ${spelt}, such as 512KiB or 16MiB`, byteUnits, 1, most);
+export const size = sizeUpTo(2 ** 30, '1GiB');

@@ -102,12 +102,11 @@ export class Reader {
     const first = this.rowSet();
     const [{ text, values }, plan] = queryStatement(tree, { ...this.check(tree, first), most: undefined }, first);
     const outer = session.current;
-    const leave = outer ? undefined : session.pool.admitCursor();
     let connection: Connection | undefined;
     const cursor = `tierwire_cursor_${++cursors}`;
     const size = Math.min(STREAM_BATCH, this.mostEntities);
     try {
-      const runner = outer ?? (connection = await session.acquire());
+      const runner = outer ?? (connection = await session.acquire('cursor'));
       if (connection) await runner.run({ text: BEGIN_SNAPSHOT });
       await runner.run({ text: `declare ${cursor} no scroll cursor for ${text}`, values });
       for (let count = size, total = 0; count === size; ) {
@@ -125,7 +124,6 @@ export class Reader {
       if (connection) await connection.run({ text: 'rollback' }).catch(() => {});
       else if (outer?.open && !outer.failure) await outer.run({ text: `close ${cursor}` });
       if (connection) session.release(connection);
-      leave?.();
     }
   }
 

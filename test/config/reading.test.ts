@@ -1,7 +1,7 @@
 import t from 'tap';
 import { readSettings } from '../../server/config/load-settings.js';
 import { parseSettings, type SettingsInput } from '../../server/config/settings.js';
-import { defaultLimits } from '../../shared/wire/limits.js';
+import { heapBytes, limitsFor } from '../../server/limits/defaults.js';
 import { plain, read, sample } from './support.js';
 
 await t.test('a file that sets nothing gives closed defaults', async (t) => {
@@ -12,7 +12,7 @@ await t.test('a file that sets nothing gives closed defaults', async (t) => {
     http: { type: 'http', path: '/gateway' },
     socket: { type: 'websocket', path: '/socket' },
   });
-  t.strictSame(settings.limits, defaultLimits);
+  t.strictSame(settings.limits, limitsFor(heapBytes()));
   t.strictSame([settings.security.login, settings.console, settings.odata, settings.metrics], Array(4).fill(undefined));
   t.notOk('constructor' in settings.entities);
 });

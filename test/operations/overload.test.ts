@@ -55,7 +55,7 @@ t.test('a queue for connections that does not clear sheds new calls, and those i
 t.test('long stalls of the event loop shed nothing, and delay that goes on does', async (t) => {
   const { runtime } = await startGateway(t, { sql: notesSql });
   const pressure = new Pressure(runtime);
-  const admit = () => pressure.admit({ extras: {} } as never);
+  const admit = () => pressure.admit({ extras: {}, origin: { callerKey: 'user:1' } } as never);
   for (const delay of [8000, 3000, 0, 5000, 2000, 900]) pressure.sample(delay);
   t.doesNotThrow(admit);
   for (let count = 0; count < 6; count++) pressure.sample(600);

@@ -70,9 +70,9 @@ async function answerCall(runtime: Runtime, request: CallRequest, reply: Fastify
   const call = new ActiveCall(runtime, origin, wire);
   const response = reply.raw;
   cancelOnClose(response, [call]);
-  const last = await dispatch(call, async (item) => {
-    if (!writeLine(reply, resultToJson(call, item))) await once(response, 'drain', { signal: call.signal });
-  });
+  const last = await dispatch(call, (item) =>
+    writeLine(reply, resultToJson(call, item)) ? undefined : once(response, 'drain', { signal: call.signal }),
+  );
   if (last[1] === ReplyKind.end) writeLine(reply, { end: true });
   else if (response.headersSent) writeLine(reply, errorToJson(runtime.data.tables.model, last[2] as WireError));
   else return reply.type(JSON_TYPE).send(writeJson(resultToJson(call, succeeded(last))));

@@ -1,14 +1,14 @@
-import pLimit from 'p-limit';
 import { TierwireError } from '../../../shared/errors.js';
 import type { QueryTree } from '../../../shared/query/tree.js';
 import { type Read, Reader } from '../../read/reader.js';
-import { Session } from '../../postgres/session/session.js';
+import type { Session } from '../../postgres/session/session.js';
 import type { Runtime } from '../../calls/runtime.js';
 import { ResultSnapshot } from './result-snapshot.js';
 import { FeedListener } from './feed/listener.js';
 import type { TableGraph } from './feed/table-graph.js';
 import type { TableChange } from './feed/table-change.js';
 import type { AuthorizedQuery } from './authorized-query.js';
+import { LiveReads } from './live-reads.js';
 import { SharedQuery } from './shared-query.js';
 import { touches, WatchIndex } from './watch-index.js';
 import { watchesOf } from './watches.js';
@@ -24,8 +24,7 @@ export class Hub {
   /** For each read under way, the changes that have come since it began. */
   private readonly changesDuringReads = new Set<TableChange[][]>();
   private readonly sources = new Map<string, Set<string>>();
-  private readonly limit: ReturnType<typeof pLimit>;
-  private readonly session: Session;
+  private readonly reading: LiveReads;
   private readonly feed: FeedListener | undefined;
   private readonly clock = setInterval(() => this.tick(), CLOCK_MS).unref();
 
@@ -34,11 +33,8 @@ export class Hub {
     private readonly tableGraph: TableGraph,
   ) {
     const { log, pool, settings } = runtime;
-    const { directUrl, poolSize, logSql } = settings.database;
-    // The other half of the pool stays free for calls.
-    this.limit = pLimit(Math.ceil(poolSize / 2));
-    const observe = (sql: string, milliseconds: number): void => log.info({ sql, milliseconds, call: '$live' }, 'SQL');
-    this.session = new Session(pool, logSql ? observe : undefined, () => {});
+    const { directUrl } = settings.database;
+    this.reading = new LiveReads(runtime);
     if (!runtime.hasOwnTables) return;
     this.feed = new FeedListener({
       url: directUrl ?? runtime.databaseUrl,
@@ -55,40 +51,46 @@ export class Hub {
     return { subscriptions, queries: this.queries.size, reads: this.reads };
   }
 
-  join(authorized: AuthorizedQuery, wake: () => void): SharedQuery {
+  join(authorized: AuthorizedQuery, wake: () => void, caller: string): SharedQuery {
     let query = this.queries.get(authorized.key);
     if (!query || query.failure) {
-      query = new SharedQuery(authorized, (own, onStart) => this.limit(() => this.read(own, onStart)));
+      query = new SharedQuery(authorized, (own, onStart) =>
+        this.reading.run(own, (session) => this.read(session, own, onStart)),
+      );
       this.queries.set(authorized.key, query);
     }
-    query.subscribers.add(wake);
+    query.subscribers.set(wake, caller);
+    if (!this.reading.isBusy(caller)) query.requeue?.();
     return query;
   }
 
   leave(query: SharedQuery, wake: () => void): void {
     query.subscribers.delete(wake);
     if (query.subscribers.size) return;
+    query.requeue?.();
     this.index.delete(query);
     if (this.queries.get(query.authorized.key) === query) this.queries.delete(query.authorized.key);
   }
 
-  /** Reads something else under the rules of `authorized`. */
-  ask(authorized: AuthorizedQuery, tree: QueryTree): Promise<Read> {
-    return this.limit(() => this.reader(authorized).query(tree));
+  /** Reads something else under the rules of `query`. */
+  ask(query: SharedQuery, tree: QueryTree): Promise<Read> {
+    return this.reading.run({ callers: () => query.callers() }, (session) =>
+      this.reader(session, query.authorized).query(tree),
+    );
   }
 
   async close(): Promise<void> {
     clearInterval(this.clock);
-    this.session.cancel(new TierwireError('UNAVAILABLE', 'The gateway is stopping. Open the stream again.'));
+    this.reading.close();
     await this.feed?.close();
   }
 
-  private reader({ access }: AuthorizedQuery): Reader {
+  private reader(session: Session, { access }: AuthorizedQuery): Reader {
     const { data, settings } = this.runtime;
-    return new Reader(data.tables, this.session, access, settings.limits.entities);
+    return new Reader(data.tables, session, access, settings.limits.entities);
   }
 
-  private async read(query: SharedQuery, onStart: () => void): Promise<ResultSnapshot> {
+  private async read(session: Session, query: SharedQuery, onStart: () => void): Promise<ResultSnapshot> {
     const { authorized, subscribers } = query;
     if (!subscribers.size) throw new TierwireError('CANCELLED', 'The live query has ended.');
     const missed: TableChange[][] = [];
@@ -96,7 +98,7 @@ export class Hub {
     onStart();
     this.reads++;
     try {
-      const read = await this.reader(authorized).query(authorized.tree);
+      const read = await this.reader(session, authorized).query(authorized.tree);
       const watches = watchesOf(
         authorized.footprint.dependencies(read.rows),
         this.runtime.data.tables,

@@ -27,7 +27,7 @@ export class Subscription {
     private readonly call: ActiveCall,
     private readonly tree: QueryTree,
   ) {
-    this.query = hub.join(authorizeQuery(call, tree), this.wakeup.ring);
+    this.query = hub.join(authorizeQuery(call, tree), this.wakeup.ring, call.origin.callerKey);
     this.ticket = this.query.refresh();
     call.signal.addEventListener('abort', this.wakeup.ring);
   }
@@ -68,16 +68,16 @@ export class Subscription {
     const current = authorized.intercepted && !this.justAuthorized ? authorizeQuery(this.call, this.tree) : authorized;
     if (current.key === authorized.key) return false;
     this.end();
-    this.query = this.hub.join(current, this.wakeup.ring);
+    this.query = this.hub.join(current, this.wakeup.ring, this.call.origin.callerKey);
     this.ticket = this.query.refresh();
     this.justAuthorized = true;
     return true;
   }
 
   private async changeTo(snapshot: ResultSnapshot): Promise<LiveChange | undefined> {
-    const { authorized } = this.query;
+    const { query } = this;
     if (!this.sent) return snapshot.patchFrom();
     const tracked = !this.tree.untracked && !this.tree.select;
-    return snapshot.changeFrom(this.sent, tracked ? (tree) => this.hub.ask(authorized, tree) : undefined);
+    return snapshot.changeFrom(this.sent, tracked ? (tree) => this.hub.ask(query, tree) : undefined);
   }
 }

@@ -3,6 +3,7 @@ import type { Feature } from '../feature.js';
 import type { CallRecord, Runtime } from '../../calls/runtime.js';
 import { addCompression } from './compression.js';
 import { finishRepliesOnClose } from './finish-replies.js';
+import { addHealth } from './health.js';
 import { addMetrics } from './metrics-route.js';
 import { pressureOf, SAMPLE_MS } from '../../calls/pressure.js';
 
@@ -66,4 +67,5 @@ export const operationsFeature: Feature = async (app, runtime) => {
   await warnOfPooler(runtime);
   await startReplicas(runtime);
   await addMetrics(app, runtime);
+  addHealth(app, runtime);
 };

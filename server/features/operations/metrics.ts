@@ -33,11 +33,11 @@ export class Metrics {
   });
 
   constructor(runtime: Runtime) {
-    const { pool, calls } = runtime;
+    const { pool } = runtime;
     const pressure = pressureOf(runtime);
     this.reading(Gauge, 'tierwire_calls_in_progress', 'Calls and streams that are open.', 'kind', () => ({
-      call: calls.size - pressure.streams - pressure.liveQueries,
-      stream: pressure.streams,
+      call: pressure.calls.used,
+      stream: pressure.streams.used,
       live: pressure.liveQueries,
     }));
     this.reading(Counter, 'tierwire_calls_shed_total', 'Calls refused under load.', 'cause', () => pressure.shed);

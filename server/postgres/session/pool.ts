@@ -1,5 +1,7 @@
 import pg from 'pg';
 import { TierwireError } from '../../../shared/errors.js';
+import { FairShare, type Withdrawal } from '../../limits/fair-share.js';
+import { CONNECTION_WAIT_MS, halfUnlessFirst, sparingNewcomers } from '../../limits/defaults.js';
 import { sever } from '../driver/cancel.js';
 import { Connection } from './connection.js';
 import { RowReadingClient } from '../driver/data-row.js';
@@ -19,6 +21,27 @@ export interface PoolOptions {
   onError(error: Error): void;
 }
 
+/** On whose behalf a connection is borrowed. */
+export interface Borrower {
+  /** As `callerKey` gives it. */
+  readonly caller: string;
+  /** Its waits for a connection. */
+  readonly withdrawals?: Set<Withdrawal>;
+}
+
+// No caller's key starts with `$`.
+const GATEWAY: Borrower = { caller: '$gateway' };
+const HEALTH: Borrower = { caller: '$health' };
+const CURSORS = '$cursors';
+
+const unreachable = (cause: unknown): TierwireError =>
+  new TierwireError('UNAVAILABLE', 'The database cannot be reached, or is too busy. Try again shortly.', { cause });
+
+const waitLimit = {
+  milliseconds: CONNECTION_WAIT_MS,
+  late: () => unreachable(new Error(`No connection came free within ${CONNECTION_WAIT_MS} ms.`)),
+};
+
 const CONNECT_TIMEOUT_MS = 10_000;
 const END_TIMEOUT_MS = 2000;
 // Clients can make up statements without end, and each one costs memory on every connection.
@@ -31,17 +54,21 @@ export class Pool implements Queryable {
   readonly settings: SessionSettings;
   /** Those of this server, if queries are to go to any. */
   replicas: Replicas | undefined;
-  /** Requests for a connection so far, and how many of them have been answered. They are answered in order. */
-  readonly requests = { made: 0, answered: 0 };
+  /** All waiting is done here, so pg's own queue, which knows no callers, stays empty. */
+  readonly connections: FairShare;
   readonly privateParts = checkPrivateParts();
   private readonly pool: pg.Pool;
   private readonly ready = new Set<pg.PoolClient>();
   private readonly names = new Map<string, string>();
   private prepared = 0;
-  private cursors = 0;
+  private readonly cursors: FairShare;
+  /** One more connection, for `answers` when all others are in use. */
+  private spare: Pool | undefined;
 
   constructor(private readonly options: PoolOptions) {
     this.pooled = options.pooler;
+    this.connections = new FairShare(options.size, sparingNewcomers);
+    this.cursors = new FairShare(options.size, halfUnlessFirst);
     this.settings = new SessionSettings({ statement_timeout: String(options.statementTimeout) });
     this.pool = new DialingPool(options.url, {
       max: options.size,
@@ -59,28 +86,41 @@ export class Pool implements Queryable {
   }
 
   get counts(): { total: number; idle: number; waiting: number } {
-    return { total: this.pool.totalCount, idle: this.pool.idleCount, waiting: this.pool.waitingCount };
+    return { total: this.pool.totalCount, idle: this.pool.idleCount, waiting: this.connections.waiting };
   }
 
-  async connect(): Promise<pg.PoolClient> {
-    let client: pg.PoolClient | undefined;
-    this.requests.made++;
-    try {
-      client = await this.pool.connect();
-      if (!this.ready.has(client)) await this.setUp(client);
-      return client;
-    } catch (cause) {
-      client?.release(true);
-      throw new TierwireError('UNAVAILABLE', 'The database cannot be reached, or is too busy. Try again shortly.', {
-        cause,
-      });
-    } finally {
-      this.requests.answered++;
+  async connect({ caller, withdrawals }: Borrower = GATEWAY): Promise<pg.PoolClient> {
+    const turn = this.connections.take(caller, 1, { limit: waitLimit, withdrawals });
+    if (turn) await turn;
+    return this.lend(() => this.connections.give(caller));
+  }
+
+  /**
+   * A cursor holds its connection for as long as its reader likes, so cursors have a share of their own. Once open, it
+   * does not count against its caller's other statements, which the reader may well need in order to go on.
+   */
+  async connectCursor({ caller, withdrawals }: Borrower): Promise<pg.PoolClient> {
+    const { connections, cursors } = this;
+    if (!cursors.tryTake(caller)) {
+      const message = 'Too many streams are open (half of database.poolSize). End one, or try again shortly.';
+      throw new TierwireError('UNAVAILABLE', message);
     }
+    try {
+      await connections.take(caller, 1, { limit: waitLimit, withdrawals });
+    } catch (error) {
+      cursors.give(caller);
+      throw error;
+    }
+    connections.add(CURSORS);
+    connections.give(caller);
+    return this.lend(() => {
+      cursors.give(caller);
+      connections.give(CURSORS);
+    });
   }
 
-  async query<Row extends object>(text: string, values?: unknown[]): Promise<pg.QueryResult<Row>> {
-    const connection = new Connection(this, await this.connect(), undefined);
+  async query<Row extends object>(text: string, values?: unknown[], borrower?: Borrower): Promise<pg.QueryResult<Row>> {
+    const connection = new Connection(this, await this.connect(borrower), undefined);
     try {
       return await connection.raw({ text, values });
     } finally {
@@ -88,16 +128,15 @@ export class Pool implements Queryable {
     }
   }
 
-  /** A cursor holds its connection for as long as its reader likes, so cursors get only half of them. */
-  admitCursor(): () => void {
-    if (this.cursors >= Math.ceil(this.options.size / 2)) {
-      throw new TierwireError(
-        'UNAVAILABLE',
-        'Too many streams are open (half of database.poolSize). Try again shortly.',
-      );
-    }
-    this.cursors++;
-    return () => this.cursors--;
+  /** Whether the server answers. The question never waits behind calls. */
+  answers(): Promise<boolean> {
+    const pool = this.connections.allows(HEALTH.caller)
+      ? this
+      : (this.spare ??= new Pool({ ...this.options, size: 1 }));
+    return pool.query('select 1', undefined, HEALTH).then(
+      () => true,
+      () => false,
+    );
   }
 
   /** The name to prepare `text` under, if it is to be prepared. */
@@ -122,8 +161,28 @@ export class Pool implements Queryable {
   async end(): Promise<void> {
     let timer: NodeJS.Timeout | undefined;
     const late = new Promise<void>((resolve) => (timer = setTimeout(() => resolve(this.sever()), END_TIMEOUT_MS)));
-    await Promise.race([this.pool.end(), late]);
+    await Promise.all([Promise.race([this.pool.end(), late]), this.spare?.end()]);
     clearTimeout(timer);
+  }
+
+  /** `onReturn` runs when the connection is released, or cannot be had. */
+  private async lend(onReturn: () => void): Promise<pg.PoolClient> {
+    let client: pg.PoolClient | undefined;
+    try {
+      client = await this.pool.connect();
+      if (!this.ready.has(client)) await this.setUp(client);
+    } catch (cause) {
+      client?.release(true);
+      onReturn();
+      throw unreachable(cause);
+    }
+    // pg gives each loan a `release` of its own.
+    const release = client.release.bind(client);
+    client.release = (broken) => {
+      release(broken);
+      onReturn();
+    };
+    return client;
   }
 
   private async setUp(client: pg.PoolClient): Promise<void> {

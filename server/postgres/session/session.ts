@@ -3,8 +3,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import pg from 'pg';
 import { hasCode, TierwireError } from '../../../shared/errors.js';
+import type { Withdrawal } from '../../limits/fair-share.js';
 import { Connection, type Runner, type Statement, type StatementObserver, type TextRow } from './connection.js';
-import type { Pool } from './pool.js';
+import type { Borrower, Pool } from './pool.js';
 import { Transaction } from './transaction.js';
 
 const ambient = new AsyncLocalStorage<{ session: Session; transaction: Transaction }>();
@@ -38,11 +39,12 @@ function inDoubt(failure: unknown): unknown {
 }
 
 /** One call's use of the database. It holds a connection only while a statement or a transaction runs. */
-export class Session implements Runner {
+export class Session implements Runner, Borrower {
   /** A transaction that spans the whole call. */
   base: Transaction | undefined;
   /** It has committed a transaction or run SQL that may have written. */
   wrote = false;
+  readonly withdrawals = new Set<Withdrawal>();
   /** Its transactions run one at a time. */
   private limit: ReturnType<typeof pLimit> | undefined;
   private readonly connections = new Set<Connection>();
@@ -50,6 +52,7 @@ export class Session implements Runner {
 
   constructor(
     readonly pool: Pool,
+    readonly caller: string,
     private readonly observe: StatementObserver | undefined,
     private readonly onHookError: (error: unknown) => void,
   ) {}
@@ -124,12 +127,14 @@ export class Session implements Runner {
   /** Stops the running statements and refuses further ones. */
   cancel(reason: TierwireError): void {
     this.cancellation = reason;
+    for (const withdraw of this.withdrawals) withdraw(reason);
     for (const connection of this.connections) connection.cancel();
   }
 
-  async acquire(): Promise<Connection> {
+  async acquire(purpose?: 'cursor'): Promise<Connection> {
     this.checkCancelled();
-    const connection = new Connection(this.pool, await this.pool.connect(), this.observe);
+    const client = await (purpose ? this.pool.connectCursor(this) : this.pool.connect(this));
+    const connection = new Connection(this.pool, client, this.observe);
     this.connections.add(connection);
     return connection;
   }

@@ -45,7 +45,9 @@ function columnsBack({ delta }: Save, { step: { kind, batch }, guarded }: StepRe
     const { index, deferred, version } = column.field;
     if (!guarded) return !deferred || batch.values[index];
     if (!delta) return !deferred || batch.deferred.has(column.field);
-    return batch.values[index] ? !isVerbatim(column) : !deferred && (version || column.computed || !isStored(column.field));
+    return batch.values[index]
+      ? !isVerbatim(column)
+      : !deferred && (version || column.computed || !isStored(column.field));
   });
 }
 

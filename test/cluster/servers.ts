@@ -95,7 +95,8 @@ export async function startPgBouncer(t, target: { port: number }, size: number, 
   ];
   writeFileSync(join(folder, 'pgbouncer.ini'), `${lines.join('\n')}\n`);
   launch(t, find('pgbouncer'), [join(folder, 'pgbouncer.ini')], unprivileged, 'SIGKILL');
-  await eventually('PgBouncer answers', () => queryAt(urlAt(port), 'select'));
+  const tls = settings.includes('client_tls_sslmode = require') ? '?sslmode=no-verify' : '';
+  await eventually('PgBouncer answers', () => queryAt(urlAt(port) + tls, 'select'));
   return { url: urlAt(port) };
 }
 

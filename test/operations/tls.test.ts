@@ -1,8 +1,9 @@
-import { execFile, execFileSync } from 'node:child_process';
+import { execFile } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import t from 'tap';
+import { makeCertificate } from '../support/certificates.js';
 import { createTestDatabase } from '../support/database.js';
 import { failureOf, startGateway } from '../support/gateway.js';
 import { Note, notesApp, notesSql } from './fixtures/notes.js';
@@ -11,15 +12,7 @@ import { root, temporaryFolder } from './support.js';
 t.setTimeout(300_000);
 const folder = temporaryFolder();
 
-function makeCertificate(name: string) {
-  const [cert, key] = [join(folder, `${name}.crt`), join(folder, `${name}.key`)];
-  const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 1 -subj /CN=test';
-  const args = [...request.split(' '), '-addext', 'subjectAltName=IP:127.0.0.1', '-out', cert, '-keyout', key];
-  execFileSync('openssl', args, { stdio: 'pipe' });
-  return { cert, key };
-}
-
-const tls = makeCertificate('gateway');
+const tls = makeCertificate(folder, 'gateway');
 const db = await createTestDatabase(t, notesSql);
 const settings = {
   ...notesApp,
@@ -66,5 +59,5 @@ t.test('files that cannot be used stop start-up', async (t) => {
   writeFileSync(junk, 'no certificate');
   t.match(await failure({ key: join(folder, 'missing.key') }), /tls\.key.*cannot read/);
   t.match(await failure({ cert: junk }), /cannot be used/);
-  t.match(await failure({ key: makeCertificate('other').key }), /cannot be used/);
+  t.match(await failure({ key: makeCertificate(folder, 'other').key }), /cannot be used/);
 });

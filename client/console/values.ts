@@ -1,4 +1,5 @@
 // Values as text. Everything here gives strings, which React shows as text and never as markup.
+import { hasUnusualNumbers, RawJson, writeJsonText } from '../../shared/model/json-text.js';
 
 export const isRecord = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' &&
@@ -9,7 +10,11 @@ export const isRecord = (value: unknown): value is Record<string, unknown> =>
   !(value instanceof Set);
 
 export const isLeaf = (value: unknown): boolean =>
-  typeof value !== 'object' || value === null || value instanceof Date || value instanceof Uint8Array;
+  typeof value !== 'object' ||
+  value === null ||
+  value instanceof Date ||
+  value instanceof Uint8Array ||
+  value instanceof RawJson;
 
 const hexOf = (bytes: Uint8Array): string =>
   `\\x${Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('')}`;
@@ -19,12 +24,16 @@ export function textOf(value: unknown, indent?: number): string {
   if (typeof value === 'string') return value;
   if (value instanceof Date) return Number.isNaN(value.getTime()) ? 'Invalid Date' : value.toISOString();
   if (value instanceof Uint8Array) return hexOf(value);
+  if (value instanceof RawJson) return value.text;
   if (isLeaf(value)) return String(value);
+  if (hasUnusualNumbers(value) || (Array.isArray(value) && value.some(hasUnusualNumbers)))
+    return writeJsonText(value, { indent }) ?? '';
   const open: unknown[] = [];
   return JSON.stringify(
     value,
     function (this: unknown, _, item: unknown) {
-      if (typeof item === 'bigint' || item instanceof Uint8Array) return textOf(item);
+      const isUnwritable = typeof item === 'number' ? !Number.isFinite(item) : typeof item === 'bigint';
+      if (isUnwritable || item instanceof Uint8Array || item instanceof RawJson) return textOf(item);
       if (isLeaf(item)) return item;
       while (open.length && open.at(-1) !== this) open.pop();
       if (open.includes(item)) return '[circular]';

@@ -57,7 +57,11 @@ export function writeCustom(entry: Entry, field: Field, given: unknown): void {
   const pairs = Object.entries(given ?? partsOf(stored)).map(([name, value]: [string, unknown]) => {
     const path = `${field.name}.${name}`;
     if (names && !names.includes(name)) refuse(path, notDefined(names));
-    if ((value && typeof value === 'object') || field.codec.toWire([value]) instanceof Invalid)
+    if (
+      (value && typeof value === 'object') ||
+      typeof value === 'bigint' ||
+      field.codec.toWire([value]) instanceof Invalid
+    )
       refuse(path, `cannot hold ${describeValue(value)}`);
     return [name, value === undefined ? partOf(partsOf(stored), name) : value] as const;
   });

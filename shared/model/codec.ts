@@ -1,3 +1,4 @@
+import { type ArrayItems, mapItems, reviveArray, writeArray } from './array-items.js';
 import { describeValue, exactInstant, scalars, text } from './scalars.js';
 import type { FieldSpec } from './spec.js';
 
@@ -11,15 +12,16 @@ export class Invalid {
 
 /** Converts between a field's application values and the wire values that rows hold. Null passes through. */
 export interface Codec {
-  /** From an application value; gives `Invalid` when it does not fit. */
-  toWire(value: unknown): unknown;
+  /**
+   * From an application value; gives `Invalid` when it does not fit. Given the wire values that it replaces, the parts
+   * that read as they did keep the digits and microseconds that an application value cannot hold.
+   */
+  toWire(value: unknown, current?: unknown, stored?: unknown): unknown;
   /** From a wire value of unknown origin; gives `Invalid` when it does not fit. */
   accept(wire: unknown): unknown;
   /** Absent when the application sees the wire value itself. */
   fromWire?: (wire: unknown) => unknown;
 }
-
-const MAX_DIMENSIONS = 6;
 
 export function codecOf(spec: Pick<FieldSpec, 'type' | 'exact' | 'convert' | 'nullable'>): Codec {
   const { convert } = spec;
@@ -27,25 +29,24 @@ export function codecOf(spec: Pick<FieldSpec, 'type' | 'exact' | 'convert' | 'nu
   const base = isArray ? spec.type.slice(0, -2) : spec.type;
   const scalar = spec.exact && base === 'timestamptz' ? exactInstant : (scalars.get(base) ?? text);
 
-  const each = (value: unknown, map: (item: unknown) => unknown, depth = isArray ? MAX_DIMENSIONS : 0): unknown => {
-    if (value === null) return null;
-    return depth > 0 && Array.isArray(value) ? Array.from(value, (item) => each(item, map, depth - 1)) : map(value);
-  };
   const acceptItem = (item: unknown): unknown => {
     const wire = scalar.accept(item);
     if (wire === undefined) throw new Error(`must be ${scalar.expected}, but is ${describeValue(item)}`);
     return wire;
   };
-  const checked = (value: unknown, fromApplication: boolean): unknown => {
-    const serialize = fromApplication ? scalar.serialize : undefined;
+  const { serialize } = scalar;
+  const items: ArrayItems = {
+    ...scalar,
+    write: (item, ...formers) => acceptItem(serialize ? serialize(item, formers) : item),
+  };
+  const checked = (value: unknown, formers?: unknown[]): unknown => {
     // A JSON column that cannot be NULL can still hold JSON's null.
-    if (value === null) return serialize && !isArray && !spec.nullable ? 'null' : null;
+    if (value === null) return formers && serialize && !isArray && !spec.nullable ? 'null' : null;
     try {
-      const stored = fromApplication && convert ? convert.toColumn(value) : value;
-      if (isArray && !Array.isArray(stored)) throw new Error(`must be an array, but is ${describeValue(stored)}`);
-      if (!serialize) return each(stored, acceptItem);
-      // An array inside a JSON array column is a JSON value, not a further dimension.
-      return each(stored, (item) => acceptItem(serialize(item)), isArray ? 1 : 0);
+      const stored = formers && convert ? convert.toColumn(value) : value;
+      if (!isArray) return formers ? items.write(stored, ...formers) : acceptItem(stored);
+      if (!Array.isArray(stored)) throw new Error(`must be an array, but is ${describeValue(stored)}`);
+      return formers ? writeArray(items, stored, formers) : mapItems(stored, acceptItem);
     } catch (error) {
       const message = error instanceof Error ? error.message : String(error);
       return new Invalid(value, message.startsWith('must') ? message : `cannot be stored: ${message}`);
@@ -53,16 +54,17 @@ export function codecOf(spec: Pick<FieldSpec, 'type' | 'exact' | 'convert' | 'nu
   };
 
   // Most values are plain and right, and need none of the above.
-  const isPlain = !isArray && !convert && !scalar.serialize;
-  const revive = (item: unknown): unknown => (scalar.revive ? scalar.revive(item) : item);
+  const isPlain = !isArray && !convert && !serialize;
   const fromWire = (wire: unknown): unknown => {
-    const value = isArray || wire === null ? each(wire, revive) : revive(wire);
+    if (wire === null) return null;
+    const value = isArray ? reviveArray(scalar, wire as unknown[]) : scalar.revive ? scalar.revive(wire) : wire;
     return convert && value !== null ? convert.fromColumn(value) : value;
   };
   return {
     fromWire: isArray || convert || scalar.revive ? fromWire : undefined,
-    toWire: (value) => (isPlain && value !== null ? scalar.accept(value) : undefined) ?? checked(value, true),
-    accept: (wire) => (isPlain && wire !== null ? scalar.accept(wire) : undefined) ?? checked(wire, false),
+    toWire: (value, current, stored) =>
+      (isPlain && value !== null ? scalar.accept(value) : undefined) ?? checked(value, [current, stored]),
+    accept: (wire) => (isPlain && wire !== null ? scalar.accept(wire) : undefined) ?? checked(wire),
   };
 }
 

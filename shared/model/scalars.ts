@@ -1,3 +1,4 @@
+import { parseJsonText, writeJsonText } from './json-text.js';
 import {
   canonicalDate,
   canonicalInstant,
@@ -13,8 +14,10 @@ export interface Scalar {
   expected: string;
   /** The canonical wire form of a wire value or an application value, or undefined when it is neither. */
   accept(value: unknown): unknown;
-  /** For a type whose application values cannot be told from its wire values. */
-  serialize?: (value: unknown) => unknown;
+  /** For a type whose application values cannot be told from its wire values. See `Codec.toWire` for `formers`. */
+  serialize?: (value: unknown, formers: readonly unknown[]) => unknown;
+  /** For a type whose application values say less than its wire values: the same for two that read alike. */
+  asRead?: (wire: string) => unknown;
   /** The application's value, when it is not the wire value itself. */
   revive?(wire: unknown): unknown;
 }
@@ -49,24 +52,28 @@ const float: Scalar = {
   accept: (value) => (typeof narrowed(value) === 'number' ? narrowed(value) : undefined),
 };
 
-const json: Scalar = {
+function requireJson(item: unknown): void {
+  // JSON.stringify would turn these into null or {} without a word.
+  const lost = typeof item === 'number' ? !Number.isFinite(item) : item instanceof Map || item instanceof Set;
+  if (lost || typeof item === 'function') throw new Error(`JSON cannot hold ${describeValue(item)}`);
+}
+
+const NUL_ESCAPE = /(?<!\\)(\\\\)*\\u0000/;
+
+/** `json` stores the escape of a NUL, which `jsonb` refuses. */
+const json = (holdsNul: boolean): Scalar => ({
   ...textual('a JSON value without NUL characters', (text) => {
     try {
       JSON.parse(text);
     } catch {
       return false;
     }
-    return isStorable(text) && !/(?<!\\)(\\\\)*\\u0000/.test(text) && text;
+    return isStorable(text) && (holdsNul || !NUL_ESCAPE.test(text)) && text;
   }),
-  serialize: (value) =>
-    JSON.stringify(value, (_, item: unknown) => {
-      // JSON.stringify would turn these into null or {} without a word.
-      const lost = typeof item === 'number' ? !Number.isFinite(item) : item instanceof Map || item instanceof Set;
-      if (lost || typeof item === 'function') throw new Error(`JSON cannot hold ${describeValue(item)}`);
-      return item;
-    }),
-  revive: (wire) => JSON.parse(wire as string),
-};
+  serialize: (value, formers) => writeJsonText(value, { formers, check: requireJson }),
+  asRead: (wire) => JSON.stringify(JSON.parse(wire)),
+  revive: (wire) => parseJsonText(wire as string),
+});
 
 export const exactInstant: Scalar = {
   expected: 'a valid Date, or an ISO timestamp with an offset',
@@ -84,9 +91,16 @@ export const scalars: ReadonlyMap<string, Scalar> = new Map<string, Scalar>([
   ['int4', integer(2 ** 31)],
   ['float4', float],
   ['float8', float],
-  ['json', json],
-  ['jsonb', json],
-  ['timestamptz', { ...exactInstant, revive: (wire) => dateOfInstant(wire as string) }],
+  ['json', json(true)],
+  ['jsonb', json(false)],
+  [
+    'timestamptz',
+    {
+      ...exactInstant,
+      revive: (wire) => dateOfInstant(wire as string),
+      asRead: (wire) => instantOfDate(dateOfInstant(wire)),
+    },
+  ],
   ['date', textual('a date such as "1975-05-11"', canonicalDate)],
   ['time', textual('a time such as "14:30:00"', canonicalTime)],
   ['timestamp', textual('a timestamp without a zone, such as "2024-03-10T02:30:00"', canonicalTimestamp)],

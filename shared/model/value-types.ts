@@ -1,4 +1,4 @@
-export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };
+export type Json = string | number | bigint | boolean | null | Json[] | { [key: string]: Json };
 
 interface ScalarTypes {
   int2: number;

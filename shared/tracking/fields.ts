@@ -41,8 +41,8 @@ function readsAs({ codec, convert }: Field, stored: unknown, wire: unknown, valu
 export function writeField(entry: Entry, field: Field, value: unknown): void {
   const { codec, index, custom } = field;
   if (custom) return custom.logic.write(entry, field, value);
-  const given = value === undefined ? undefined : codec.toWire(value);
   const stored = entry.stored?.[index];
+  const given = value === undefined ? undefined : codec.toWire(value, entry.values[index], stored);
   const restored =
     given === undefined || (codec.fromWire && stored !== undefined && readsAs(field, stored, given, value));
   const wire = restored ? stored : given;

@@ -30,7 +30,18 @@ const extensionCodec: ExtensionCodecType<undefined> = {
 const options = { extensionCodec, useBigInt64: true, maxDepth: 4096 };
 const LARGEST_KEPT_BUFFER = 1 << 20;
 
-let encoder = new Encoder(options);
+/** The library writes -0 as the integer 0. Should its private methods be renamed, it goes on doing so. */
+function createEncoder(): Encoder {
+  const created = new Encoder(options);
+  const internals = created as unknown as Record<string, ((value: number) => void) | undefined>;
+  const { encodeNumber, encodeNumberAsFloat } = internals;
+  if (encodeNumber && encodeNumberAsFloat)
+    internals.encodeNumber = (value) =>
+      (Object.is(value, -0) ? encodeNumberAsFloat : encodeNumber).call(created, value);
+  return created;
+}
+
+let encoder = createEncoder();
 
 /** Encodes data that holds only what MessagePack has; see `packValue` for the rest. */
 export const encode = (data: unknown): Uint8Array<ArrayBuffer> => encodeWith(data, (bytes) => bytes.slice());
@@ -38,7 +49,7 @@ export const encode = (data: unknown): Uint8Array<ArrayBuffer> => encodeWith(dat
 /** `copy` is given bytes that the next encoding overwrites. */
 export function encodeWith<Bytes>(data: unknown, copy: (bytes: Uint8Array) => Bytes): Bytes {
   const bytes = encoder.encodeSharedRef(data);
-  if (bytes.length > LARGEST_KEPT_BUFFER) encoder = new Encoder(options);
+  if (bytes.length > LARGEST_KEPT_BUFFER) encoder = createEncoder();
   return copy(bytes);
 }
 

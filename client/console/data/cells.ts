@@ -1,7 +1,9 @@
 // A field's value as the text of a cell, and back.
 import { badRequest } from '../../../shared/errors.js';
+import { mapItems } from '../../../shared/model/array-items.js';
 import { codecOf, Invalid } from '../../../shared/model/codec.js';
 import type { FieldDescription } from '../../../shared/model/description.js';
+import { parseJsonText, RawJson, writeJsonText } from '../../../shared/model/json-text.js';
 import { type Entry, entryOf } from '../../../shared/tracking/entry.js';
 import { briefOf, textOf } from '../values.js';
 
@@ -15,8 +17,19 @@ export function choicesOf({ type, values }: FieldDescription): readonly string[]
 
 export function cellText(field: FieldDescription, value: unknown): string {
   if (value === null || value === undefined) return '';
-  return isJson(field) ? JSON.stringify(value) : textOf(value);
+  if (!isJson(field) && !field.type.endsWith('[]')) return textOf(value);
+  // From the wire value, which has all the digits and microseconds.
+  const wire = codecOf(field).toWire(value);
+  if (!Array.isArray(wire)) return typeof wire === 'string' ? wire : textOf(value);
+  const jsonOf = (item: unknown): unknown => {
+    if (field.type.startsWith('json')) return parseJsonText(item as string, asTyped);
+    if (typeof item === 'number' && Number.isFinite(item)) return Object.is(item, -0) ? asTyped('-0') : item;
+    return typeof item === 'boolean' ? item : textOf(item);
+  };
+  return writeJsonText(mapItems(wire, jsonOf)) ?? '';
 }
+
+const asTyped = (digits: string): unknown => (String(Number(digits)) === digits ? Number(digits) : new RawJson(digits));
 
 function parseScalar(type: string, text: string): unknown {
   if (/^(int[24]|float[48])$/.test(type)) return Number.isNaN(Number(text)) && text !== 'NaN' ? text : Number(text);
@@ -28,7 +41,7 @@ function parseScalar(type: string, text: string): unknown {
 
 function parseJson(text: string, expected: string): unknown {
   try {
-    return JSON.parse(text);
+    return parseJsonText(text, asTyped);
   } catch {
     throw badRequest(`must be ${expected}`);
   }
@@ -38,11 +51,13 @@ function parseValue(field: FieldDescription, text: string): unknown {
   const { type } = field;
   if (isJson(field)) return parseJson(text, 'valid JSON');
   if (!type.endsWith('[]')) return parseScalar(type, text);
-  const itemOf = (item: unknown): unknown => {
-    if (Array.isArray(item)) return item.map(itemOf);
-    return type === 'bytea[]' && typeof item === 'string' ? parseScalar('bytea', item) : item;
-  };
-  return itemOf(parseJson(text, 'a JSON array, such as ["a", "b"]'));
+  const items = parseJson(text, 'a JSON array, such as ["a", "b"]');
+  if (type.startsWith('json') || !Array.isArray(items)) return items;
+  const itemType = type.slice(0, -2);
+  return mapItems(items, (item) => {
+    if (item instanceof RawJson) return parseScalar(itemType, item.text);
+    return typeof item === 'string' ? parseScalar(itemType, item) : item;
+  });
 }
 
 /** Throws an error whose message completes the field's name. Empty is null, except where it is a text of its own. */

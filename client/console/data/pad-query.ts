@@ -1,4 +1,5 @@
 import { badRequest } from '../../../shared/errors.js';
+import { parseJsonText } from '../../../shared/model/json-text.js';
 import type { Query } from '../../../shared/query/query.js';
 import type { AnyEntity } from '../../../shared/query/types.js';
 import type { Context } from '../../context/context.js';
@@ -18,7 +19,7 @@ function namesOf(key: string, value: unknown): never[] {
 export function padQuery(context: Context, text: string): Query<AnyEntity> {
   let spec: unknown;
   try {
-    spec = JSON.parse(text);
+    spec = parseJsonText(text);
   } catch (error) {
     throw badRequest(`The query is not valid JSON: ${messageOf(error)}`);
   }

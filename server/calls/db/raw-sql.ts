@@ -1,15 +1,23 @@
 import type pg from 'pg';
 import { badRequest } from '../../../shared/errors.js';
 import type { EntityType } from '../../../shared/model/entity-type.js';
+import { writeJsonText } from '../../../shared/model/json-text.js';
 import type { EntityClass } from '../../../shared/model/spec.js';
 import type { AnyEntity } from '../../../shared/query/types.js';
 import type { Entry } from '../../../shared/tracking/entry.js';
 import { mergeTables } from '../../../shared/tracking/merge.js';
+import { isPlainObject } from '../../../shared/wire/values.js';
 import type { TextRow } from '../../postgres/session/connection.js';
 import { textTypes } from '../../postgres/driver/driver-types.js';
 import type { Access } from '../../access/access.js';
 import { parseRows } from '../../mapping/sql-builder.js';
 import type { Workspace } from '../../write/workspace/workspace.js';
+
+/** The driver would write an object with `JSON.stringify`, which rounds what a JSON column gave and refuses a bigint. */
+function withExactJson(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(withExactJson);
+  return isPlainObject(value) && !('toPostgres' in value) ? writeJsonText(value) : value;
+}
 
 /** Hand-written SQL. It runs once, when it is awaited or turned into entities. Entity rules do not apply to it. */
 export class SqlQuery<Row> implements PromiseLike<Row[]> {
@@ -83,7 +91,7 @@ export class SqlQuery<Row> implements PromiseLike<Row[]> {
     const results: pg.QueryResult | pg.QueryResult[] = await this.workspace.session.raw({
       ...config,
       text: sql,
-      values,
+      values: values.map(withExactJson),
     });
     return [results].flat().at(-1) as pg.QueryResult;
   }

@@ -36,8 +36,8 @@ function withDefaults(start: string, given: Argument[], end: string): [TemplateS
 }`;
 
 const jsonTextSource = `/** Left alone, the driver would send a list as a PostgreSQL array, and a string as it is. */
-function jsonText(value: Json | null | undefined): string | null | undefined {
-  return value === null || value === undefined ? value : JSON.stringify(value);
+function jsonText(value: Json | null | undefined): object | null | undefined {
+  return value === null || value === undefined ? value : { toJSON: () => value };
 }`;
 
 /** A server-side class with a typed method for each stored function and procedure. */

@@ -1,12 +1,10 @@
 // JSON without `JSON.parse`'s rounding of numbers, and within the gateway's limits.
 import { isUtf8 } from 'node:buffer';
 import { badRequest, TierwireError } from '../../../shared/errors.js';
+import { RawJson } from '../../../shared/model/json-text.js';
 import type { Limits } from '../../../shared/wire/limits.js';
 
-/** JSON text that is written as it is. In parsed JSON, it is a number whose digits a double would change. */
-export class RawJson {
-  constructor(readonly text: string) {}
-}
+export { RawJson };
 
 export const JSON_TYPE = 'application/json; charset=utf-8';
 

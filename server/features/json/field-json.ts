@@ -26,6 +26,7 @@ type ItemMap = (type: string, item: unknown) => unknown;
 export const itemToJson: ItemMap = (type, wire) => {
   if (isJsonType(type)) return new RawJson((wire as string).replace(/[\r\n]/g, ' '));
   if (wire instanceof Uint8Array) return base64Of(wire);
+  if (Object.is(wire, -0)) return new RawJson('-0');
   const isText = type === 'int8' || (typeof wire === 'number' && !Number.isFinite(wire));
   return isText ? String(wire) : wire;
 };

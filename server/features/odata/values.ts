@@ -49,7 +49,7 @@ export function toOData(field: Field, value: unknown, format: Format): unknown {
     if (isMoment(type)) return momentToText(type, wire as string);
     if (isJsonType(type)) return isUntyped(type, format) ? itemToJson(type, wire) : wire;
     if (!isFraction(type) && type !== 'int8') return wire;
-    const digits = String(wire);
+    const digits = Object.is(wire, -0) ? '-0' : String(wire);
     if (/^(NaN|-?Infinity)$/.test(digits)) return digits.replace('Infinity', 'INF');
     return format.quotesNumbers && !type.startsWith('float') ? digits : new RawJson(digits);
   });

@@ -53,14 +53,21 @@ export function textOf(type: string, wire: unknown, delimiter = ','): string | n
   if (typeof wire === 'string') return type.startsWith('timestamptz') ? formatInstant(wire) : wire;
   if (wire === null || wire === undefined) return null;
   if (wire instanceof Uint8Array) return `\\x${Buffer.from(wire.buffer, wire.byteOffset, wire.length).toString('hex')}`;
-  return Array.isArray(wire) ? arrayText(type, wire, delimiter) : String(wire as number | boolean);
+  return Array.isArray(wire)
+    ? arrayText(type, wire, delimiter)
+    : Object.is(wire, -0)
+      ? '-0'
+      : String(wire as number | boolean);
 }
+
+/** JavaScript prints -0 without its sign. */
+const isPlainNumber = (item: unknown): item is number => typeof item === 'number' && !Object.is(item, -0);
 
 /** An array literal of wire values. */
 export function arrayText(type: string, items: readonly unknown[], delimiter = ','): string {
-  if (items.every((item) => typeof item === 'number')) return `{${items.join(delimiter)}}`;
+  if (items.every(isPlainNumber)) return `{${items.join(delimiter)}}`;
   const parts = items.map((item) => {
-    if (typeof item === 'number') return item;
+    if (isPlainNumber(item)) return item;
     if (Array.isArray(item)) return arrayText(type, item, delimiter);
     const text = textOf(type, item);
     return text === null ? 'NULL' : `"${/["\\]/.test(text) ? text.replace(/["\\]/g, '\\$&') : text}"`;

@@ -6,6 +6,16 @@ type Typed = Pick<Column, 'type' | 'cast' | 'delimiter'>;
 
 const BOOL = term('', 'bool');
 
+/** A client's array has no first index of its own, so it takes that of the array that it replaces. */
+function withBoundsOf(stored: string, value: string, cast: string): string {
+  const first = `array_lower(${stored}, d)`;
+  const bounds = `string_agg(format('[%s:%s]', ${first}, ${first} - 1 + array_length(${value}, d)), '' order by d)`;
+  return (
+    `case when array_dims(${stored}) ~ '[[](?!1:)' and array_ndims(${stored}) = array_ndims(${value}) ` +
+    `then (select ${bounds} || '=' || ${value}::text from generate_series(1, array_ndims(${value})) d)::${cast} else ${value} end`
+  );
+}
+
 /** The rows of a statement as parameters: plain ones for one row, and the columns of an `unnest` for more. */
 export class RowSource {
   private readonly lists: string[] = [];
@@ -40,9 +50,19 @@ export class RowSource {
 
   /** The value where a row gives one, and `otherwise` for the rest. */
   addOr(wires: readonly unknown[], column: Column, otherwise: string | undefined): string {
+    return this.givenOr(wires, column, this.add(wires, column), otherwise);
+  }
+
+  /** What an update leaves in the place of `stored`. */
+  replacing(wires: readonly unknown[], column: Column, stored: string): string {
     const value = this.add(wires, column);
+    const { cast } = column;
+    return this.givenOr(wires, column, cast.endsWith('[]') ? withBoundsOf(stored, value, cast) : value, stored);
+  }
+
+  private givenOr(wires: readonly unknown[], { cast }: Column, value: string, otherwise: string | undefined): string {
     if (!otherwise || !wires.includes(undefined)) return value;
     const given = wires.map((wire) => wire !== undefined);
-    return this.choose(given, value, `(${otherwise})::${column.cast}`);
+    return this.choose(given, value, `(${otherwise})::${cast}`);
   }
 }

@@ -123,7 +123,7 @@ export function updateStatement(sql: SqlBuilder, rows: StatementRows, returning:
   const assignments = Array.from(
     rows.values,
     ([column, wires]) =>
-      `${column.sql} = ${typeof wires === 'string' ? wires : source.addOr(wires, column, `t.${column.sql}`)}`,
+      `${column.sql} = ${typeof wires === 'string' ? wires : source.replacing(wires, column, `t.${column.sql}`)}`,
   );
   const version = versionOf(table);
   if (version && bumps.includes(true)) {

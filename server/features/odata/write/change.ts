@@ -1,11 +1,13 @@
 // PATCH, PUT and DELETE on an entity or one of its properties.
 import { isDeepStrictEqual } from 'node:util';
 import { badRequest, hasCode, TierwireError } from '../../../../shared/errors.js';
+import { leavesOf, withLeaves } from '../../../../shared/model/array-items.js';
 import { sameWire } from '../../../../shared/model/codec.js';
+import { pairUp } from '../../../../shared/model/pair-up.js';
 import { type EntityType, type Field, keyOf, type Row } from '../../../../shared/model/entity-type.js';
 import type { Draft } from '../../json/change-set.js';
 import { type JsonObject, parseJson, writeJson } from '../../json/exact-json.js';
-import { invalidField } from '../../json/field-json.js';
+import { baseType, invalidField } from '../../json/field-json.js';
 import { etagOf, expectedTag, matchesTag, requireTag, stale, taggedValues } from '../etags.js';
 import type { Exchange } from '../exchange.js';
 import type { ODataResponse } from '../message.js';
@@ -50,6 +52,23 @@ function isUnchanged(exchange: Exchange, field: Field, changes: Row, row: Row): 
   return sameWire(given, echoOf(exchange, field, stored));
 }
 
+/** The items of an array that come back as they were read keep what OData could not say of them. */
+function withUnchangedItems(exchange: Exchange, field: Field, given: unknown, stored: unknown): unknown {
+  const echo = Array.isArray(stored) && echoOf(exchange, field, stored);
+  if (!Array.isArray(given) || !Array.isArray(echo) || !Array.isArray(stored)) return given;
+  const part = [{ type: baseType(field.type), index: 0 }];
+  const itemsOf = (wires: unknown[], seen: unknown[]) => {
+    const keys = leavesOf(seen).map((item) => keyOf(part, [item]) ?? null);
+    return leavesOf(wires).map((wire, at) => ({ wire, key: keys[at] }));
+  };
+  const items = itemsOf(given, given);
+  const partners = pairUp(items, itemsOf(stored, echo), [({ key }, at) => `${at} ${key}`, ({ key }) => key]);
+  return withLeaves(
+    given,
+    items.map((item, at) => (partners[at]?.key === item.key ? partners[at] : item)?.wire),
+  );
+}
+
 /** A value that is sent back as it was read is no change. It becomes an original, which the save checks. */
 function dropUnchanged(exchange: Exchange, { type, changes }: Draft, row: Row, stored: Row): void {
   for (const field of type.fields) {
@@ -61,7 +80,7 @@ function dropUnchanged(exchange: Exchange, { type, changes }: Draft, row: Row, s
     } else if (field.version) {
       const facts = { entity: type.name, field: field.name };
       throw new TierwireError('CONFLICT', `The ${type.name} has changed since this version was read.`, facts);
-    }
+    } else changes[index] = withUnchangedItems(exchange, field, changes[index], row[index]);
   }
 }
 

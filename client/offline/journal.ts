@@ -23,6 +23,7 @@ export class Journal {
   /** Whether the latest work failed to reach the store. A write can also fail later, while tidying up. */
   isBehind = false;
   private name: string | undefined;
+  private knownPrefix: Promise<string> | undefined;
   private written = false;
   private readonly locks = new Map<string, () => void>();
   /** Taken over, and to be removed once this record holds their work. */
@@ -34,7 +35,8 @@ export class Journal {
   constructor(
     private readonly store: OfflineStore,
     private readonly scope: string,
-    private readonly onUnreadable: (error: unknown) => void,
+    /** Hears of failures that lose no work. */
+    private readonly report: (error: unknown) => void,
   ) {}
 
   /** Offers each record that was left behind to `take`, oldest first. Tells whether others are still in use. */
@@ -80,8 +82,12 @@ export class Journal {
     for (const name of this.locks.keys()) this.unlock(name);
   }
 
+  private prefix(): Promise<string> {
+    return (this.knownPrefix ??= prefixOf(this.scope));
+  }
+
   private async others(): Promise<string[]> {
-    const prefix = await prefixOf(this.scope);
+    const prefix = await this.prefix();
     const names = await this.store.list();
     return names.filter((name) => name.startsWith(prefix) && name !== this.name && !this.unreadable.has(name)).sort();
   }
@@ -101,14 +107,14 @@ export class Journal {
 
   private passOver(name: string, error: unknown): void {
     this.unreadable.add(name);
-    this.onUnreadable(error);
+    this.report(error);
   }
 
   private async replace(snapshot: Snapshot, replaces: string[]): Promise<void> {
     const empty = isEmpty(snapshot);
     this.isBehind = !empty;
     if (!empty) {
-      const name = this.name ?? `${await prefixOf(this.scope)}-${Date.now()}-${crypto.randomUUID()}`;
+      const name = this.name ?? `${await this.prefix()}-${Date.now()}-${crypto.randomUUID()}`;
       if (!this.name) await this.lock(name);
       this.name = name;
       await this.store.write(name, seal({ ...snapshot, replaces }));
@@ -133,7 +139,13 @@ export class Journal {
   }
 
   private unlock(name: string): void {
-    this.locks.get(name)?.();
+    const release = this.locks.get(name);
     this.locks.delete(name);
+    try {
+      release?.();
+    } catch (error) {
+      // The claim ends with the program in any case.
+      this.report(error);
+    }
   }
 }

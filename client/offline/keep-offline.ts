@@ -54,6 +54,8 @@ class Keeper implements Offline {
   readonly #stops: Array<() => void>;
   readonly #firstLease: Link['lease'];
   #session: OfflineSession | undefined;
+  /** The closed session, until the store has taken its work. */
+  #unstored: OfflineSession | undefined;
   #changeover: Promise<unknown> = Promise.resolve();
   #restoring = false;
   #closed = false;
@@ -112,17 +114,19 @@ class Keeper implements Offline {
   async close(): Promise<void> {
     // Clearing the context would lose what the store has not taken.
     if (this.state.storeError && this.#session && !(await this.#session.store())) throw this.state.storeError;
-    let ending: Promise<boolean> | undefined;
+    let ending = this.#unstored?.end(true, true);
     if (!this.#closed) {
       this.#closed = true;
       for (const stop of this.#stops) stop();
       this.#inside.hooks.saver = undefined;
+      this.#unstored = this.#session;
       // The stored work is now anyone's to take, so it must not be saved from here as well.
       ending = this.#endSession(true);
       if (ending) this.#context.clear();
     }
     await this.#changeover;
     if ((await ending) === false) throw this.state.storeError;
+    this.#unstored = undefined;
   }
 
   async #resume(): Promise<void> {
@@ -149,7 +153,7 @@ class Keeper implements Offline {
   }
 
   #endSession(keep: boolean): Promise<boolean> | undefined {
-    const ending = this.#session?.end(keep);
+    const ending = this.#session?.end(keep, this.#closed);
     this.#changeover = Promise.all([this.#changeover, ending]);
     this.#session = undefined;
     this.#update({ queued: 0, skipped: [] });

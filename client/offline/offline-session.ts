@@ -113,13 +113,16 @@ export class OfflineSession implements OutboxHost {
     return (await this.write()) || !this.journal.isBehind;
   }
 
-  /** Leaves the work in the store for its owner's return, or with `keep` false removes it. False if work was lost. */
-  async end(keep: boolean): Promise<boolean> {
+  /**
+   * Leaves the work in the store for its owner's return, or with `keep` false removes it. False if the store has not
+   * taken it. With `mayRetry` the record then stays locked, and another call tries again.
+   */
+  async end(keep: boolean, mayRetry = false): Promise<boolean> {
     clearTimeout(this.retry);
-    this.final = keep ? takeSnapshot(this.scope, this.outbox.saves) : emptySnapshot;
+    this.final ??= keep ? takeSnapshot(this.scope, this.outbox.saves) : emptySnapshot;
     const stored = await this.store();
     await this.looking;
-    await this.journal.close();
+    if (stored || !mayRetry) await this.journal.close();
     return stored;
   }
 

@@ -119,7 +119,7 @@ export class Outbox {
       onConflict,
       rewind: (entries) => rewind(entries, save),
       beforeSend: (next) => {
-        save.outgoing = next;
+        save.outgoing = Object.assign(next, { rekeyed: () => this.host.secure() });
         return this.host.secure();
       },
     });

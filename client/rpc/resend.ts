@@ -15,6 +15,8 @@ export interface ResendOptions extends CallOptions {
 export interface Delivery {
   /** An attempt may have been applied, and nothing since has said whether it was. */
   uncertain: boolean;
+  /** The request has got another key, and leaves again only when this resolves. */
+  rekeyed?(): Promise<void>;
 }
 
 const FIRST_DELAY_MS = 20;
@@ -73,6 +75,7 @@ export async function deliver(
     const code = (reply ? codeOf(reply) : (failure as TierwireError).code) ?? '';
     if (code === 'RECEIPT_EXPIRED' && reply && !delivery.uncertain && attempt < 2) {
       correctClock(connection, request, reply);
+      await delivery.rekeyed?.();
       continue;
     }
     if (['OUTCOME_UNKNOWN', 'TIMEOUT', 'CANCELLED'].includes(code)) delivery.uncertain = true;

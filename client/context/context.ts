@@ -153,7 +153,7 @@ export class Context extends UnitOfWork {
     const link = this.#link;
     const strategy = checkedStrategy(options.strategy ?? this.host.strategy);
     const target = { link, destination, strategy, options: link.withDefaults(options), scope: () => this.#ready() };
-    return createProxy((method, args) => new ServiceCall(target, method, args).run());
+    return createProxy((method, args, streams) => new ServiceCall(target, method, args).run(streams));
   }
 
   /** Calls `listener` once a tick with the entities that changed in it. Returns the function that ends this. */

@@ -37,7 +37,7 @@ export class ServiceCall {
     private readonly args: unknown[],
   ) {}
 
-  async run(): Promise<unknown> {
+  async run(streams: () => void): Promise<unknown> {
     const { link, options } = this.target;
     const { lease } = link;
     const found = this.target.scope?.();
@@ -54,6 +54,7 @@ export class ServiceCall {
     const release = this.changeSet && markInFlight(this.changeSet);
     try {
       const reply = await invoke(link.connection, request, options);
+      if (reply[3]?.stream) streams();
       if (reply[1] === ReplyKind.stream) return { [Symbol.asyncIterator]: () => this.stream(request) };
       if (reply[3]?.tables) return await this.read(reply, scope);
       throwIfError(reply, this.changeSet?.sent);

@@ -1,4 +1,3 @@
-import { hasCode } from '../../shared/errors.js';
 import type { WireReply } from '../../shared/wire/envelope.js';
 import type { CallOptions } from '../rpc/connection.js';
 import type { Link } from '../rpc/link.js';
@@ -12,8 +11,6 @@ export interface ChannelMember {
   end(): void;
 }
 
-const PROBE_EVERY_MS = 20_000;
-const PROBE_TIMEOUT_MS = 10_000;
 /** A page often ends one live query just before it starts the next. */
 const LINGER_MS = 1000;
 
@@ -24,17 +21,15 @@ export class Channel {
   private readonly members = new Set<ChannelMember>();
   private readonly transport: Transport;
   private lastNumber = 0;
-  private heard = false;
-  private probing: ReturnType<typeof setInterval> | undefined;
   private lingering: ReturnType<typeof setTimeout> | undefined;
 
   private constructor(private readonly link: Link) {
     const { transport } = link.connection;
     this.transport = transport instanceof SocketTransport ? transport : link.openTransport('socket');
-    let { user } = link;
+    let { user, version } = link.login;
     link.listeners.add(() => {
-      if (user === link.user) return;
-      user = link.user;
+      if (user === link.user && version === link.login.version) return;
+      ({ user, version } = link.login);
       // A socket keeps the cookie that it was opened with.
       if (link.options.cookie) this.hangUp();
       for (const member of this.members) member.restart();
@@ -55,13 +50,10 @@ export class Channel {
   join(member: ChannelMember): void {
     this.members.add(member);
     clearTimeout(this.lingering);
-    this.probing ??= setInterval(() => void this.probe(), PROBE_EVERY_MS);
   }
 
   leave(member: ChannelMember): void {
     if (!this.members.delete(member) || this.members.size) return;
-    clearInterval(this.probing);
-    this.probing = undefined;
     this.lingering = setTimeout(() => this.hangUp(), LINGER_MS);
   }
 
@@ -73,7 +65,6 @@ export class Channel {
   async *call(method: string, args: unknown[], options: CallOptions): AsyncGenerator<WireReply[2]> {
     const request = { destination: '$live', method, args };
     for await (const reply of this.link.connection.stream(request, options, this.transport)) {
-      this.heard = true;
       throwIfError(reply);
       yield reply[2];
     }
@@ -83,19 +74,6 @@ export class Channel {
   async sync(number: number, options: CallOptions): Promise<boolean> {
     for await (const known of this.call('sync', [number], options)) return known === true;
     return false;
-  }
-
-  /** A page cannot see the gateway's pings, so only asking tells a quiet socket from a dead one. */
-  private async probe(): Promise<void> {
-    try {
-      if (!this.heard) await this.sync(0, { timeout: PROBE_TIMEOUT_MS });
-    } catch (error) {
-      if (this.heard || !hasCode(error, 'TIMEOUT')) return;
-      this.transport.close();
-      for (const member of this.members) member.restart();
-    } finally {
-      this.heard = false;
-    }
   }
 
   private hangUp(): void {

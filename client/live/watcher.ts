@@ -70,7 +70,7 @@ export class Watcher<T> implements ChannelMember {
   restart(): void {
     this.attempt.abort();
     // One user's rows must not stay on show for the next, who may be refused.
-    if (this.shownTo?.id === undefined || this.shownTo.id === this.link?.user?.id) return;
+    if (this.shownTo?.id === undefined || this.shownTo.id === this.link?.login.id) return;
     this.forgetResult();
     this.tell([]);
   }
@@ -156,7 +156,7 @@ export class Watcher<T> implements ChannelMember {
   }
 
   private tell(items: T[]): void {
-    this.shownTo = items.length ? { id: this.link?.user?.id } : undefined;
+    this.shownTo = items.length ? { id: this.link?.login.id } : undefined;
     if (!this.ended) callOut(this.listener, items);
   }
 

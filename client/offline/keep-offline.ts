@@ -134,9 +134,9 @@ class Keeper implements Offline {
   }
 
   #isCurrent(): boolean {
-    const { user } = this.#inside.link;
+    const { id } = this.#inside.link.login;
     const session = this.#session;
-    return !!session && !session.scope.tracker.closed && (!user || String(user.id) === String(session.owner));
+    return !!session && !session.scope.tracker.closed && (id === undefined || id === String(session.owner));
   }
 
   /** Ends a session that is over at once, while its work is still as its user left it, and then starts the next. */
@@ -183,7 +183,7 @@ class Keeper implements Offline {
       refused: (error) => this.#report(error),
       skipped: (skipped) => this.#update({ skipped: [...this.state.skipped, ...skipped] }),
     };
-    this.#session = new OfflineSession(scope, link.user?.id ?? owner, host);
+    this.#session = new OfflineSession(scope, link.login.id ?? owner, host);
     this.#restoring = true;
     await this.#session.restore();
     this.#restoring = false;
@@ -195,9 +195,9 @@ class Keeper implements Offline {
     try {
       return (await probe(link))?.id ?? null;
     } catch (error) {
-      if (this.#firstLease.ended) return null;
+      if (link.login.id !== undefined || this.#firstLease.ended) return link.login.id ?? null;
       if (this.#options.user === undefined) throw error;
-      return this.#options.user;
+      return link.login.assume(this.#options.user);
     }
   }
 

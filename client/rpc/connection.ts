@@ -1,4 +1,3 @@
-import { TierwireError } from '../../shared/errors.js';
 import type { Lease } from '../../shared/tracking/tracker.js';
 import {
   type CallExtras,
@@ -8,14 +7,16 @@ import {
   type WireReply,
 } from '../../shared/wire/envelope.js';
 import { defaultLimits } from '../../shared/wire/limits.js';
-import { type PendingCall, type Transport, TransportError } from '../transport/transport.js';
+import {
+  type OutgoingCall,
+  type PendingCall,
+  stopCall,
+  type Transport,
+  TransportError,
+} from '../transport/transport.js';
+import { type CallOptions, CLOSED, type StopReason, stopError, USER_LEFT, watchCall } from './stop-reason.js';
 
-export interface CallOptions {
-  /** Aborting it cancels the call on the server too. */
-  signal?: AbortSignal;
-  /** Milliseconds. */
-  timeout?: number;
-}
+export type { CallOptions };
 
 export interface Request {
   readonly destination: string;
@@ -25,23 +26,33 @@ export interface Request {
   extras?: CallExtras;
   /** Names its receipt. Set when it is first sent, and kept for a resend. */
   key?: string;
+  /** An earlier attempt may have reached the gateway. */
+  sent?: boolean;
   /** It is not sent once this has ended, so that it never goes in the next user's name. */
   lease?: Lease;
-  /** Goes alone, and without the token. */
-  readonly anonymous?: boolean;
+  /** Goes alone: without the token, or as whoever is signed in by now. */
+  readonly as?: 'nobody' | 'anyone';
 }
 
 export type TokenSource = string | undefined | (() => string | undefined | Promise<string | undefined>);
 
-type QueuedCall = PendingCall & { request: Request };
+/** Whom a request is for, and what to do when a reply names the user that the gateway saw. */
+export interface Sender {
+  readonly header: RequestHeader;
+  hear?(userId: string | null): void;
+}
+
+interface OpenCall extends OutgoingCall {
+  readonly request: Request;
+  readonly streams?: boolean;
+  sender?: Sender;
+  stop(reason: StopReason): void;
+}
 
 const STREAM_CREDIT = 32;
 
 const tokenOf = (source: TokenSource): string | undefined | Promise<string | undefined> =>
   typeof source === 'function' ? source() : source;
-
-const cancelled = (cause?: unknown): TierwireError =>
-  new TierwireError('CANCELLED', 'The call was cancelled.', { cause });
 
 /** Sends calls, those of one tick together. It knows nothing of entities or of resending. */
 export class Connection {
@@ -55,153 +66,169 @@ export class Connection {
   position: string | undefined;
   /** By destination and method, whether it may be sent again, as far as replies have told. */
   readonly resendable = new Map<string, Map<string, boolean>>();
-  onStatus: (() => void) | undefined;
-  private session = randomName();
-  private lastId = 0;
-  private readonly queue: QueuedCall[] = [];
-  private readonly streams = new Set<AbortController>();
+  #session = randomName();
+  #lastId = 0;
+  readonly #queue: Array<OpenCall & PendingCall> = [];
+  readonly #open = new Set<OpenCall>();
 
-  constructor(readonly transport: Transport) {}
+  /** `sender` is asked just before a request leaves. */
+  constructor(
+    readonly transport: Transport,
+    private readonly sender: (anyone: boolean) => Sender,
+    private readonly onStatus: () => void,
+  ) {}
 
   /** The key for a request that must have one before it is sent. */
   newKey(): string {
-    return callKey(Date.now() + this.clockOffset, this.session, ++this.lastId);
+    return callKey(Date.now() + this.clockOffset, this.#session, ++this.#lastId);
   }
 
-  /** Leaves the session-scoped services and the streams of the user before. */
+  /** Leaves the session-scoped services, the streams and the unsent calls of the user before. */
   newSession(): void {
-    this.session = randomName();
-    for (const stream of this.streams) stream.abort();
+    this.#session = randomName();
+    for (const call of this.#open) if (call.streams || (!call.sent && call.request.lease?.ended)) call.stop(USER_LEFT);
   }
 
-  call(request: Request, { signal, timeout }: CallOptions = {}): Promise<WireReply> {
+  call(request: Request, options: CallOptions = {}): Promise<WireReply> {
     return new Promise((resolve, reject) => {
-      if (signal?.aborted) throw cancelled(signal.reason);
-      const watched = signal || timeout !== undefined ? watch(signal, timeout, reject) : undefined;
-      const pending = {
+      const { signal, timeout } = options;
+      let unwatch: (() => void) | undefined;
+      /** False if it had ended before. */
+      const end = (): boolean => {
+        unwatch?.();
+        return this.#open.delete(call);
+      };
+      const call: OpenCall & PendingCall = {
         request,
-        wire: this.wireOf(request, timeout),
-        signal: signal && watched?.controller.signal,
-        resolve: (reply: WireReply): void => {
-          watched?.end();
-          resolve(this.heard(reply));
+        wire: this.#wireOf(request, timeout),
+        cancellable: !!signal,
+        resolve: (reply) => {
+          if (!end()) return;
+          request.sent = true;
+          resolve(this.#heard(call, reply));
         },
-        reject: (error: unknown): void => {
-          watched?.end();
-          if (!signal?.aborted) this.failed(error);
-          reject(error);
+        reject: (error) => {
+          if (!end()) return;
+          request.sent ||= call.sent;
+          reject(this.#failed(error));
+        },
+        stop: (reason) => {
+          if (end()) reject(stopError(reason, (request.sent ||= call.sent)));
+          stopCall(call);
         },
       };
-      if (request.anonymous) void this.flush([pending]);
-      else if (this.queue.push(pending) === 1) queueMicrotask(() => void this.flush(this.queue.splice(0), this.token));
+      this.#open.add(call);
+      if (signal || timeout !== undefined) unwatch = watchCall(options, (reason) => call.stop(reason));
+      if (request.as) void this.#flush([call], request.as === 'nobody' ? undefined : this.token, true);
+      else if (this.#queue.push(call) === 1) queueMicrotask(() => void this.#flush(this.#queue.splice(0), this.token));
     });
   }
 
   /** Yields every reply of a stream, the last included. `transport` may be another than the calls use. */
-  async *stream(
-    request: Request,
-    { signal, timeout }: CallOptions = {},
-    transport = this.transport,
-  ): AsyncGenerator<WireReply> {
-    if (this.closed || signal?.aborted) throw cancelled(signal?.reason);
+  async *stream(request: Request, options: CallOptions = {}, transport = this.transport): AsyncGenerator<WireReply> {
     let stopped: unknown;
-    const { controller, end } = watch(signal, timeout, (error) => (stopped = error));
-    this.streams.add(controller);
+    let interrupt: (() => void) | undefined;
+    const call: OpenCall = {
+      request,
+      streams: true,
+      wire: this.#wireOf({ ...request, extras: { ...request.extras, credit: STREAM_CREDIT } }, options.timeout),
+      stop(reason) {
+        stopped ??= stopError(reason, call.sent);
+        stopCall(call);
+        interrupt?.();
+      },
+    };
+    this.#open.add(call);
+    const unwatch = watchCall(options, (reason) => call.stop(reason));
     try {
-      const wire = this.wireOf({ ...request, extras: { ...request.extras, credit: STREAM_CREDIT } }, timeout);
-      const header = this.header(await tokenOf(this.token));
-      if (controller.signal.aborted || request.lease?.ended) throw cancelled();
-      for await (const reply of transport.stream(wire, header, controller.signal)) {
-        controller.signal.throwIfAborted();
-        yield this.heard(reply);
+      if (stopped) throw stopped;
+      // A token function may take longer than the call has.
+      const token = await new Promise<string | undefined>((resolve, reject) => {
+        interrupt = () => resolve(undefined);
+        Promise.resolve(tokenOf(this.token)).then(resolve, reject);
+      });
+      const header = this.#prepare([call], token);
+      if (stopped) throw stopped;
+      for await (const reply of transport.stream(call, header)) {
+        if (stopped) throw stopped;
+        yield this.#heard(call, reply);
       }
     } catch (error) {
-      if (controller.signal.aborted) throw stopped ?? cancelled();
-      this.failed(error);
-      throw error;
+      throw stopped ?? this.#failed(error);
     } finally {
-      end();
-      this.streams.delete(controller);
-      controller.abort();
+      unwatch();
+      this.#open.delete(call);
+      stopCall(call);
     }
   }
 
   close(): void {
     this.closed = true;
-    for (const stream of this.streams) stream.abort();
+    for (const call of this.#open) call.stop(CLOSED);
     this.transport.close();
   }
 
-  private wireOf({ destination, method, args, extras, key }: Request, timeout: number | undefined): WireCall {
-    const wire: WireCall = [++this.lastId, destination, method, args];
+  #wireOf({ destination, method, args, extras, key }: Request, timeout: number | undefined): WireCall {
+    const wire: WireCall = [++this.#lastId, destination, method, args];
     if (extras || key || timeout !== undefined)
       wire[4] = { ...extras, ...(key && { key }), ...(timeout !== undefined && { timeout: Math.ceil(timeout) }) };
     return wire;
   }
 
-  private header(token: string | undefined): RequestHeader & { session: string; time: number } {
-    const { session, position } = this;
-    return { session, time: Date.now() + this.clockOffset, ...(token && { token }), ...(position && { position }) };
+  /** The last step before calls leave: it stops those that may not, and gives the header for the others. */
+  #prepare(
+    calls: OpenCall[],
+    token: string | undefined,
+    anyone = false,
+  ): RequestHeader & { session: string; time: number } {
+    const sender = this.sender(anyone);
+    for (const call of calls) {
+      call.sender = sender;
+      if (this.closed) call.stop(CLOSED);
+      else if (call.request.lease?.ended) call.stop(USER_LEFT);
+    }
+    const { position } = this;
+    const time = Date.now() + this.clockOffset;
+    return { session: this.#session, time, ...sender.header, ...(token && { token }), ...(position && { position }) };
   }
 
-  private async flush(queued: QueuedCall[], source?: TokenSource): Promise<void> {
+  async #flush(queued: Array<OpenCall & PendingCall>, source: TokenSource, anyone?: boolean): Promise<void> {
     let calls = queued;
     try {
       const token = tokenOf(source);
-      const header = this.header(token instanceof Promise ? await token : token);
-      if (this.closed) throw new TierwireError('CANCELLED', 'The client is closed.');
-      calls = queued.filter((call) => !call.request.lease?.ended || call.reject(cancelled()));
+      const header = this.#prepare(queued, token instanceof Promise ? await token : token, anyone);
+      calls = queued.filter((call) => !call.stopped);
       for (const { request, wire } of calls) request.key ??= callKey(header.time, header.session, wire[0]);
-      while (calls.length) this.transport.send(calls.splice(0, defaultLimits.batchCalls), header);
+      while (calls.length) {
+        this.transport.send(calls.slice(0, defaultLimits.batchCalls), header);
+        calls = calls.slice(defaultLimits.batchCalls);
+      }
     } catch (error) {
       for (const call of calls) call.reject(error);
     }
   }
 
-  private heard(reply: WireReply): WireReply {
-    const position = reply[3]?.position;
+  #heard({ sender }: OpenCall, reply: WireReply): WireReply {
+    const { position, user } = reply[3] ?? {};
     // Positions have a fixed width, so their text sorts as they do.
     if (position && position > (this.position ?? '')) this.position = position;
-    this.setOnline(true);
+    if (user !== undefined) sender?.hear?.(user);
+    this.#setOnline(true);
     return reply;
   }
 
-  private failed(error: unknown): void {
-    if (error instanceof TransportError && !this.closed) this.setOnline(false);
+  #failed(error: unknown): unknown {
+    if (error instanceof TransportError && !this.closed) this.#setOnline(false);
+    return error;
   }
 
-  private setOnline(online: boolean): void {
+  #setOnline(online: boolean): void {
     if (this.online === online) return;
     this.online = online;
-    this.onStatus?.();
+    this.onStatus();
   }
 }
 
 function randomName(): string {
   return Array.from(crypto.getRandomValues(new Uint32Array(4)), (part) => part.toString(36).padStart(7, '0')).join('');
-}
-
-/** Calls `stop` when the signal aborts or the time is up. The controller is the call's own, so that the signal gathers no listeners. */
-function watch(
-  signal: AbortSignal | undefined,
-  timeout: number | undefined,
-  stop: (error: TierwireError) => void,
-): { controller: AbortController; end(this: void): void } {
-  const controller = new AbortController();
-  const end = (): void => {
-    clearTimeout(timer);
-    signal?.removeEventListener('abort', onAbort);
-  };
-  const fail = (error: TierwireError): void => {
-    end();
-    stop(error);
-    controller.abort();
-  };
-  const onAbort = (): void => fail(cancelled(signal?.reason));
-  const timer =
-    timeout === undefined
-      ? undefined
-      : setTimeout(() => fail(new TierwireError('TIMEOUT', `The call did not finish within ${timeout} ms.`)), timeout);
-  signal?.addEventListener('abort', onAbort);
-  return { controller, end };
 }

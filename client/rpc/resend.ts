@@ -1,10 +1,11 @@
 // When a request may be sent again, and how long to keep at it.
 import { hasCode, TierwireError } from '../../shared/errors.js';
 import type { WireError, WireReply } from '../../shared/wire/envelope.js';
+import { TransportError } from '../transport/transport.js';
 import { backoff } from './backoff.js';
 import type { CallOptions, Connection, Request } from './connection.js';
-import { codeOf, throwIfError } from './reply-error.js';
-import { TransportError } from '../transport/transport.js';
+import { wasNeverSent } from './stop-reason.js';
+import { checkReply, codeOf } from './wire-error.js';
 
 export interface ResendOptions extends CallOptions {
   /** Milliseconds after which no further attempt starts. */
@@ -31,11 +32,11 @@ export async function read(connection: Connection, request: Request, options?: C
   for (let attempt = 1; ; attempt++) {
     try {
       const reply = await connection.call(request, options);
+      const code = codeOf(reply);
+      // This refusal has told the client that its login has lapsed, and what anyone may read is still open to it.
+      const lapsed = attempt === 1 && code === 'UNAUTHENTICATED' && reply[3]?.user === null;
       // A node that is stopping says so, and the balancer gives the next attempt to another.
-      if (codeOf(reply) !== 'UNAVAILABLE' || attempt === READ_ATTEMPTS) {
-        throwIfError(reply);
-        return reply;
-      }
+      if ((code !== 'UNAVAILABLE' && !lapsed) || attempt === READ_ATTEMPTS) return checkReply(reply);
     } catch (cause) {
       if (!(cause instanceof TransportError) || cause.code === 'UNAVAILABLE') throw cause;
       if (attempt === READ_ATTEMPTS)
@@ -63,6 +64,7 @@ export async function deliver(
   delivery: Delivery,
 ): Promise<WireReply> {
   const deadline = Date.now() + options.retryFor;
+  request.sent ||= delivery.uncertain;
   for (let attempt = 0; ; attempt++) {
     let reply: WireReply | undefined;
     let failure: unknown;
@@ -78,7 +80,7 @@ export async function deliver(
       await delivery.rekeyed?.();
       continue;
     }
-    if (['OUTCOME_UNKNOWN', 'TIMEOUT', 'CANCELLED'].includes(code)) delivery.uncertain = true;
+    if (['OUTCOME_UNKNOWN', 'TIMEOUT', 'CANCELLED'].includes(code)) delivery.uncertain ||= !wasNeverSent(failure);
     else if (reply && settles(reply)) delivery.uncertain = false;
     else if (code === 'LIMIT_EXCEEDED' && delivery.uncertain)
       delivery.uncertain = !(await revoke(connection, request, options));

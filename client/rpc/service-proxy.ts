@@ -26,18 +26,19 @@ export type ServiceProxy<Service> = { [Name in keyof Service as RemoteName<Servi
 /** A service whose class the client does not have. */
 export type AnyService = Record<string, (call: CallMarker, ...args: unknown[]) => unknown>;
 
+/** It calls `streams`, though never before it has returned, once it knows that the method streams. */
+export type MethodCaller = (method: string, args: unknown[], streams: () => void) => Promise<unknown>;
+
 /**
  * Nothing at run time says which methods stream, so a result is both a promise and an iterable. The call is
  * sent as a plain one; for a method that streams, the gateway runs nothing and the promise gives the stream.
  */
-export function createProxy<Service>(
-  call: (method: string, args: unknown[]) => Promise<unknown>,
-): ServiceProxy<Service> {
+export function createProxy<Service>(call: MethodCaller): ServiceProxy<Service> {
   const methods = new Map<string, unknown>();
   const methodOf =
     (name: string) =>
     (...args: unknown[]): Promise<unknown> => {
-      const result = call(name, args) as Promise<unknown> & Partial<AsyncIterable<unknown>>;
+      const result: Promise<unknown> & Partial<AsyncIterable<unknown>> = call(name, args, () => leaveToReader(result));
       result[Symbol.asyncIterator] = iterate;
       return result;
     };
@@ -51,9 +52,11 @@ export function createProxy<Service>(
   });
 }
 
+/** A stream's refusal belongs to its first `next()`, however late that comes, and to nobody if none does. */
+const leaveToReader = (result: Promise<unknown>): void => void result.catch(() => {});
+
 function iterate(this: Promise<unknown>): AsyncGenerator<unknown> {
-  // A refusal belongs to the first `next()`, however late that comes.
-  this.catch(() => {});
+  leaveToReader(this);
   return itemsOf(this);
 }
 

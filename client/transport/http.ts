@@ -5,12 +5,11 @@ import {
   type ReplyMessage,
   type RequestHeader,
   STREAM_TYPE,
-  type WireCall,
   type WireError,
   type WireReply,
 } from '../../shared/wire/envelope.js';
 import { decode, encode } from '../../shared/wire/messagepack.js';
-import { type PendingCall, replyLost, type Transport, unreachable } from './transport.js';
+import { type OutgoingCall, type PendingCall, replyLost, type Transport, unreachable } from './transport.js';
 
 export interface HttpOptions {
   fetch?: typeof fetch;
@@ -29,14 +28,17 @@ export class HttpTransport implements Transport {
   ) {}
 
   send(calls: PendingCall[], header: RequestHeader): void {
-    // Over HTTP a call is cancelled by closing its request, so one that can be cancelled shares none.
-    const shared = calls.filter((call) => !call.signal);
-    if (shared.length) void this.exchange(shared, header);
-    for (const call of calls) if (call.signal) void this.exchange([call], header);
+    // Over HTTP a call is stopped by closing its request, so only those that time out together can share one.
+    const batches = new Map<unknown, PendingCall[]>();
+    for (const call of calls) {
+      const key = call.cancellable ? call : call.wire[4]?.timeout;
+      if (!batches.get(key)?.push(call)) batches.set(key, [call]);
+    }
+    for (const batch of batches.values()) void this.exchange(batch, header);
   }
 
-  async *stream(call: WireCall, header: RequestHeader, signal: AbortSignal): AsyncGenerator<WireReply> {
-    const response = await this.post([call], header, signal);
+  async *stream(call: OutgoingCall, header: RequestHeader): AsyncGenerator<WireReply> {
+    const response = await this.post([call], header);
     try {
       if (response.headers.get('content-type') !== STREAM_TYPE) return yield* await this.read(response);
       const reader = (response.body as ReadableStream<Uint8Array>).getReader();
@@ -58,17 +60,15 @@ export class HttpTransport implements Transport {
     }
   }
 
+  renew(): void {}
+
   close(): void {}
 
-  private async exchange(calls: PendingCall[], header: RequestHeader): Promise<void> {
+  private async exchange(batch: PendingCall[], header: RequestHeader): Promise<void> {
+    const calls = batch.filter((call) => !call.stopped);
+    if (!calls.length) return;
     try {
-      const replies = await this.read(
-        await this.post(
-          calls.map((call) => call.wire),
-          header,
-          calls[0]?.signal,
-        ),
-      );
+      const replies = await this.read(await this.post(calls, header));
       const refusal = replies[0]?.[0] === null ? replies[0] : undefined;
       if (refusal && calls.length > 1 && (refusal[2] as WireError).code === 'LIMIT_EXCEEDED') {
         // Nothing ran, and most of the calls are not to blame.
@@ -86,27 +86,37 @@ export class HttpTransport implements Transport {
     }
   }
 
-  private async post(
-    calls: WireCall[],
-    { token, ...header }: RequestHeader,
-    signal: AbortSignal | undefined,
-  ): Promise<Response> {
-    const { fetch: send = fetch, headers, cookie } = this.options;
-    const body = encode([PROTOCOL_VERSION, calls, header]);
+  private async post(calls: OutgoingCall[], { token, ...header }: RequestHeader): Promise<Response> {
+    const { fetch: send = fetch, headers = {}, cookie } = this.options;
+    const gives = (name: string): boolean => Object.keys(headers).some((given) => given.toLowerCase() === name);
+    // What the application sends on purpose counts. What a browser adds by itself is for a proxy.
+    if (gives('cookie') && !cookie) delete header.cookie;
+    if (globalThis.location && !cookie && !token && !this.options.fetch && !gives('authorization'))
+      header.basic = false;
+    const body = encode([PROTOCOL_VERSION, calls.map((call) => call.wire), header]);
+    const controller = new AbortController();
+    let wanted = calls.length;
+    const onStop = (): void => {
+      if (!--wanted) controller.abort();
+    };
+    for (const call of calls) {
+      call.sent = true;
+      call.onStop = onStop;
+    }
     try {
       return await send(this.url, {
         method: 'POST',
         headers: { ...headers, 'content-type': MESSAGE_TYPE, ...(token && { authorization: `Bearer ${token}` }) },
-        credentials: cookie ? 'include' : 'omit',
+        credentials: cookie ? 'include' : 'same-origin',
         body,
-        signal,
+        signal: controller.signal,
       });
     } catch (cause) {
       // Only Node tells a connection that was never made from one that broke.
       const code = (cause as { cause?: { code?: string } }).cause?.code ?? '';
-      throw /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|UND_ERR_CONNECT_TIMEOUT)$|CERT/.test(code)
-        ? unreachable(this.url, cause)
-        : replyLost(cause);
+      if (!/^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|UND_ERR_CONNECT_TIMEOUT)$|CERT/.test(code)) throw replyLost(cause);
+      for (const call of calls) call.sent = false;
+      throw unreachable(this.url, cause);
     }
   }
 

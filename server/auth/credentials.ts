@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { IncomingMessage } from 'node:http';
 import { hasCode } from '../../shared/errors.js';
+import type { RequestHeader } from '../../shared/wire/envelope.js';
 import type { Settings } from '../config/settings.js';
 import type { User } from '../access/caller.js';
 import { isListedOrigin, isSameOrigin, isTrustedOrigin } from '../access/constraints/origin.js';
@@ -78,9 +79,11 @@ export function authenticateRequest(
   peer: Peer,
   logins: Logins,
   settings: Settings,
+  counts: Pick<RequestHeader, 'cookie' | 'basic'> = {},
 ): Identity | Promise<Identity> {
   const { authorization } = request.headers;
-  if (authorization) {
+  // A browser also adds a proxy's Digest or Negotiate by itself, but never a bearer token.
+  if (authorization && (counts.basic !== false || /^\s*bearer/i.test(authorization))) {
     const given = readAuthorization(authorization);
     if ('token' in given) return identify(logins.verifyToken(given.token, peer), given.token);
     // A browser that was once asked for a password repeats it, like a cookie, on any page's behalf.
@@ -88,7 +91,7 @@ export function authenticateRequest(
       throw unauthenticated('Pages of other origins cannot use HTTP Basic. Send a bearer token.');
     return identify(logins.verifyBasic(given.name, given.password, peer));
   }
-  const token = readCookie(request, peer, settings);
+  const token = counts.cookie === false ? undefined : readCookie(request, peer, settings);
   if (token === undefined) return anonymous;
   try {
     const identity = identify(logins.verifyToken(token, peer), token);

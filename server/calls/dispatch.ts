@@ -5,7 +5,8 @@ import { explainDatabaseError } from '../write/database-errors.js';
 import { ReplyTables } from './entities/reply-tables.js';
 import { pressureOf } from './pressure.js';
 import type { ActiveCall } from './active-call.js';
-import { findMethod, invokeService } from './invoke-service.js';
+import { requireExpectedUser, tellUser } from './expected-user.js';
+import { findMethod, invokeService, namesStream } from './invoke-service.js';
 import { stampPosition } from './replica-reads.js';
 import type { Answer } from './runtime.js';
 import { recheckCaller } from './recheck-caller.js';
@@ -35,6 +36,7 @@ export function dispatch(call: ActiveCall, sink?: ItemSink): WireReply | Promise
     else reply = [call.id, ReplyKind.stream, null];
   } catch (error) {
     reply = errorOf(call, error);
+    if (!sink && namesStream(call)) reply[3] = { ...reply[3], stream: true };
   }
   return conclude(call, reply, started);
 }
@@ -80,7 +82,7 @@ function record(call: ActiveCall, reply: WireReply, started: number): WireReply 
   const code = reply[1] === ReplyKind.error ? (reply[2] as WireError).code : undefined;
   const ended = { call, resolved, milliseconds: performance.now() - started, code };
   for (const observe of runtime.observers) observe(ended);
-  return reply;
+  return tellUser(call.origin, reply);
 }
 
 function admit(call: ActiveCall): void {
@@ -89,6 +91,7 @@ function admit(call: ActiveCall): void {
   if (runtime.draining) throw new TierwireError('UNAVAILABLE', 'The gateway is stopping. Nothing ran; try again.');
   pressureOf(runtime).admit(call);
   if (settings.server.rateLimit) runtime.rateLimiter.count(origin.caller, settings.server.rateLimit);
+  requireExpectedUser(call);
   const constraint = settings.channels[origin.channel]?.constraint;
   // A channel that needs a login has to let one happen.
   const signingIn = call.destination === '$auth' && policy.constraints.needsLogin(constraint, origin.caller);
@@ -137,7 +140,7 @@ async function pump(call: ActiveCall, items: AsyncIterable<Answer>, sink: ItemSi
     if (call.cancellation) return;
     const item: WireReply = extras ? [call.id, ReplyKind.item, value, extras] : [call.id, ReplyKind.item, value];
     if (call.runtime.pool.replicas && (extras || call.openSession)) await stampPosition(call, item);
-    await untilRead(call, sink(item));
+    await untilRead(call, sink(tellUser(call.origin, item)));
     if (call.cancellation) return;
   }
 }

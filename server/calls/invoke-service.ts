@@ -31,6 +31,9 @@ export function findMethod(
   return [destination, method];
 }
 
+export const namesStream = ({ rules, destination, method }: ActiveCall): boolean =>
+  !!rules.destinations.get(destination)?.methods.get(method)?.streams;
+
 type Instance = Record<string, (...all: unknown[]) => unknown>;
 
 /** Gives what the method returns. It makes a promise only where it has to wait, since calls come by the thousand. */

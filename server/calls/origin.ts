@@ -50,7 +50,7 @@ export function identify(
   const { token } = header;
   const authenticate = (peer: Peer): Identity | Promise<Identity> =>
     token === undefined
-      ? authenticateRequest(request, peer, logins, rules.settings)
+      ? authenticateRequest(request, peer, logins, rules.settings, header)
       : then(logins.verifyToken(token, peer), (user) => ({ user, token }));
   return then(rules.peers.identify(request), (peer) =>
     then(

@@ -30,6 +30,7 @@ function readMap(
   return checked;
 }
 
+const isToken = (value: unknown): boolean => typeof value === 'string' && value.length <= LONGEST_TOKEN;
 const isFlag = (value: unknown): boolean => typeof value === 'boolean';
 const extraTests = {
   tables: Array.isArray,
@@ -43,8 +44,12 @@ const extraTests = {
 const headerTests = {
   session: (value: unknown) => typeof value === 'string' && /^[\w-]{8,64}$/.test(value),
   time: isCount,
-  token: (value: unknown) => typeof value === 'string' && value.length <= LONGEST_TOKEN,
+  token: isToken,
   position: isName,
+  users: (value: unknown) =>
+    Array.isArray(value) && value.length <= 2 && value.every((id) => id === null || isToken(id)),
+  cookie: isFlag,
+  basic: isFlag,
 };
 
 function readCall(call: unknown, at: number): WireCall {

@@ -76,8 +76,9 @@ class SocketConnection {
   }
 
   /** `$control` calls get no reply. */
-  private control([, destination, method, [target, amount]]: WireCall): boolean {
-    if (destination !== '$control') return false;
+  private control([id, destination, method, [target, amount]]: WireCall): boolean {
+    if (destination === '$ping') this.send([id, ReplyKind.result, null]);
+    if (destination !== '$control') return destination === '$ping';
     const open = this.open.get(Number(target));
     if (method === 'cancel') this.cancel(Number(target), 'The caller cancelled the call.');
     if (method === 'credit' && open && typeof amount === 'number' && amount > 0) {

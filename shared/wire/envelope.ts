@@ -15,6 +15,12 @@ export interface RequestHeader {
   token?: string;
   /** The last `position` that the client saw, so that a replica that lags is not asked. */
   position?: string;
+  /** The ids, as text, of the users whom the calls may run as; null is nobody. An empty list allows anyone. */
+  users?: Array<string | null>;
+  /** False when the login cookie is not to count, since it came along with those that a proxy needs. */
+  cookie?: boolean;
+  /** The same for Basic credentials. */
+  basic?: boolean;
 }
 
 export interface CallExtras {
@@ -60,6 +66,10 @@ export interface ReplyExtras {
   trace?: TracedStatement[];
   /** The method is `@Transactional`, so it may be sent again. */
   resendable?: boolean;
+  /** The caller's id as text, or null. It is told when the request has `users`, unless they name just that one. */
+  user?: string | null;
+  /** With an error: the method streams, and was called without `credit`. */
+  stream?: boolean;
 }
 
 /** The id is null for an error that refuses the whole request. */

@@ -112,6 +112,16 @@ t.test('the console in a browser', { skip: skipWithoutBrowser, timeout: 240_000 
     await button('Invoke').click();
     await see('first tick');
     await button('Stop').click();
+    await see(/^Stopped$/);
+
+    await visit('services/workshop/linger');
+    await Promise.all([
+      page.waitForRequest((request) => !!request.postData()?.includes('linger')),
+      button('Invoke').click(),
+    ]);
+    await button('Stop').click();
+    await see('Stopped; may have run');
+    t.match(await page.getByRole('alert').innerText(), /CANCELLED .* was sent and may have run/);
 
     await visit('services/staff/dismiss');
     await page.getByLabel('Row for employee').selectOption({ index: 1 });

@@ -52,6 +52,12 @@ class Workshop {
   }
 
   @Remote()
+  async linger(call) {
+    await call.db.sql`select 'lingering'`;
+    await new Promise((resolve) => call.signal.addEventListener('abort', resolve));
+  }
+
+  @Remote()
   shred() {
     throw new TierwireError('JAMMED', 'The shredder is jammed.');
   }

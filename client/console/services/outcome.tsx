@@ -9,6 +9,12 @@ import type { Invocation } from './use-invocation.js';
 
 const views = ['Table', 'Tree', 'SQL'] as const;
 
+function statusOf({ running, stopped, error }: Invocation): [label: string, tone: string] {
+  if (running) return ['Running', ''];
+  if (stopped) return stopped === 'unknown' ? ['Stopped; may have run', 'warn'] : ['Stopped', ''];
+  return error ? ['Failed', 'bad'] : ['OK', 'good'];
+}
+
 export function Outcome({ invocation, why }: { invocation: Invocation | undefined; why: string }): ReactNode {
   const [view, setView] = useState<(typeof views)[number]>('Table');
   if (!invocation) {
@@ -20,8 +26,10 @@ export function Outcome({ invocation, why }: { invocation: Invocation | undefine
       </section>
     );
   }
-  const { running, value, error, items, statements } = invocation;
+  const { running, value, error, items, statements, stopped } = invocation;
+  const [status, tone] = statusOf(invocation);
   const body = (): ReactNode => {
+    if (view === 'SQL' && stopped) return <Empty icon="data" title="The SQL of a stopped call is not known" />;
     if (view === 'SQL' && !running) return <Statements statements={statements} />;
     if (error && !items) return null;
     if (running && (!items || view === 'SQL')) return <Loading label="Waiting for the gateway" />;
@@ -40,8 +48,8 @@ export function Outcome({ invocation, why }: { invocation: Invocation | undefine
           </span>
         )}
         <Figures {...invocation} />
-        <span role="status" className={`badge ${running ? '' : error ? 'bad' : 'good'}`}>
-          {running ? 'Running' : error ? 'Failed' : 'OK'}
+        <span role="status" className={`badge ${tone}`}>
+          {status}
         </span>
       </div>
       {!!error && (

@@ -1,6 +1,7 @@
 import { useEffect, useRef, useState } from 'react';
-import { TierwireError } from '../../../shared/errors.js';
+import { hasCode, TierwireError } from '../../../shared/errors.js';
 import type { DestinationInfo, MethodInfo } from '../../../shared/wire/console.js';
+import { wasNeverSent } from '../../rpc/stop-reason.js';
 import { boot } from '../gateway.js';
 import { useSession } from '../session.js';
 import { type Measures, tracingClient } from '../trace.js';
@@ -12,6 +13,8 @@ export interface Invocation extends Measures {
   milliseconds: number;
   value?: unknown;
   error?: unknown;
+  /** The user stopped it. `unknown` when it had left by then, and so may have run. */
+  stopped?: 'stream' | 'unsent' | 'unknown';
   /** How many items a stream has given. `value` holds the latest of them. */
   items?: number;
 }
@@ -34,7 +37,7 @@ export function useInvocation(destination: DestinationInfo, method: MethodInfo) 
       serving.find(({ path }) => path === boot.channel.path) ?? serving[0],
     );
     const items: unknown[] = [];
-    const state: Pick<Invocation, 'value' | 'error' | 'items'> = method.stream ? { items: 0 } : {};
+    const state: Pick<Invocation, 'value' | 'error' | 'items' | 'stopped'> = method.stream ? { items: 0 } : {};
     let measures: Measures = { bytes: 0, statements: [] };
     let started = performance.now();
     const show = (running: boolean): void => {
@@ -57,11 +60,14 @@ export function useInvocation(destination: DestinationInfo, method: MethodInfo) 
         }
       }
     } catch (error) {
-      if (!(method.stream && signal.aborted)) state.error = error;
+      if (signal.aborted && hasCode(error, 'CANCELLED'))
+        state.stopped = method.stream ? 'stream' : wasNeverSent(error) ? 'unsent' : 'unknown';
+      if (state.stopped !== 'stream') state.error = error;
     }
     clearInterval(timer);
     show(false);
-    const code = state.error instanceof TierwireError ? state.error.code : state.error ? 'ERROR' : undefined;
+    const failure = state.error instanceof TierwireError ? state.error.code : state.error ? 'ERROR' : undefined;
+    const code = state.stopped === 'unknown' ? 'May have run' : failure;
     const past = { destination: destination.name, method: method.name, args: JSON.stringify(args), code };
     changeHistory((former) => [{ ...past, at: Date.now(), milliseconds: performance.now() - started }, ...former]);
   }

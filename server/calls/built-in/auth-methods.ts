@@ -30,7 +30,7 @@ export const authMethods = new Map(
     async logout(call) {
       const { origin, rules, runtime } = call;
       if (origin.token) await runtime.logins.logout(origin.token);
-      if (origin.request.headers.cookie && canSetCookie(call))
+      if (origin.request.headers.cookie && origin.header.cookie !== false && canSetCookie(call))
         origin.response?.header('set-cookie', loginCookie(null, origin.caller, rules.settings));
       return { value: null };
     },

@@ -20,7 +20,7 @@ import type { StartOptions } from './start-runtime.js';
 export interface GatewayOptions extends Omit<SettingsInput, 'modules'> {
   /** Paths as in YAML, or the things themselves: entity and service classes, hooks, or imported modules. */
   modules?: ReadonlyArray<string | object>;
-  /** A YAML file to take the settings from. Beside it, only `modules` may be given, and adds to the file's. */
+  /** A YAML file to take the settings from. Other options replace the file's, key by key within a section; `modules` adds to them. */
   config?: string;
 }
 
@@ -40,9 +40,8 @@ export async function startOptionsOf({ config, modules = [], ...input }: Gateway
   const given = modules.filter((module) => typeof module !== 'string');
   if (config === undefined)
     return { settings: parseSettings({ ...input, modules: paths }, process.cwd()), modules: given };
-  const [stray] = Object.keys(input);
-  if (stray) throw new StartupError(`"${stray}" cannot be given beside "config". Put it in the file.`);
-  const settings = await loadSettings(config);
+  const fromCode = { values: input, baseDir: process.cwd() };
+  const settings = await loadSettings(config, process.env, { fromCode });
   return {
     settings: {
       ...settings,
@@ -133,7 +132,8 @@ export async function openGateway(options: StandaloneOptions): Promise<Gateway &
     close: () => app.close(),
     async reload() {
       if (!settings.file) throw new StartupError('This gateway has no settings file to reload.');
-      runtime.applyRules(runtime.prepareRules(await (options.reread?.() ?? loadSettings(settings.file))));
+      const next = options.reread?.() ?? loadSettings(settings.file, process.env, { fromCode: settings.fromCode });
+      runtime.applyRules(runtime.prepareRules(await next));
     },
   };
 }

@@ -1,10 +1,11 @@
-import { errors, type JWTPayload, type JWTVerifyGetKey, type JWTVerifyOptions, jwtVerify } from 'jose';
+import { errors, type JWTPayload, type JWTVerifyOptions, jwtVerify } from 'jose';
 import { hasCode, TierwireError } from '../../shared/errors.js';
 import { type JwtSettings, keyAlgorithms, secretAlgorithms } from '../config/security-schema.js';
 import type { Queryable } from '../postgres/driver/queryable.js';
 import type { User } from '../access/caller.js';
 import { firstRow } from './first-row.js';
 import { userFromClaims } from './jwt-claims.js';
+import type { Keys } from './jwt-keys.js';
 import type { LoginMethod } from './logins.js';
 import { unauthenticated, type Verified } from './provider.js';
 import { sha256 } from './secrets.js';
@@ -18,10 +19,25 @@ function revocationKey(token: string): string {
   return sha256(token.slice(0, token.lastIndexOf('.')));
 }
 
+/** The application that a token was issued to: RFC 9068's claim, or else OpenID Connect's. */
+const clientOf = (payload: JWTPayload): unknown => payload.client_id ?? payload.azp;
+
+/** An issuer may give a new key a new id, the id of the old one, or none. */
+const mayBeNewKey = (error: unknown): boolean =>
+  error instanceof errors.JWKSNoMatchingKey || error instanceof errors.JWSSignatureVerificationFailed;
+
 function refusal(error: unknown): TierwireError {
   if (error instanceof TierwireError) return error;
   if (error instanceof errors.JWTExpired) return unauthenticated('The token has expired.');
+  if (error instanceof errors.JWKSNoMatchingKey) {
+    return unauthenticated("The token's key is not among its issuer's. If the key is new, try again shortly.");
+  }
   if (error instanceof errors.JWTClaimValidationFailed) {
+    if (error.claim === 'aud' && error.reason === 'missing' && clientOf(error.payload) !== undefined) {
+      return unauthenticated(
+        'The token has no "aud" claim, but names its client. For such tokens the gateway needs security.login.jwt.clientId instead of audience.',
+      );
+    }
     return unauthenticated(`The token's "${error.claim}" claim is missing or not accepted.`);
   }
   return unauthenticated('The token is malformed, or not signed with an accepted key and algorithm.');
@@ -33,7 +49,7 @@ export class JwtLogins implements LoginMethod {
 
   constructor(
     private readonly jwt: JwtSettings,
-    private readonly keys: JWTVerifyGetKey,
+    private readonly keys: Keys,
     private readonly db: Queryable,
     private readonly cache: UserCache,
   ) {
@@ -85,10 +101,26 @@ export class JwtLogins implements LoginMethod {
   }
 
   private async readPayload(token: string): Promise<JWTPayload> {
+    const payload = await this.checkSignature(token)
+      .catch(async (error: unknown) => {
+        if (!this.keys.reload || !mayBeNewKey(error)) throw error;
+        await this.keys.reload();
+        return this.checkSignature(token);
+      })
+      .catch((error: unknown) => Promise.reject(refusal(error)));
+    const client = clientOf(payload);
+    if (this.jwt.clientId && !this.jwt.clientId.some((accepted) => accepted === client)) {
+      throw unauthenticated(`The token's "client_id" or "azp" claim is missing or not accepted.`);
+    }
+    return payload;
+  }
+
+  /** And the claims that jose knows. */
+  private async checkSignature(token: string): Promise<JWTPayload> {
     try {
-      return (await jwtVerify(token, this.keys, this.options)).payload;
+      return (await jwtVerify(token, this.keys.find, this.options)).payload;
     } catch (error) {
-      if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw refusal(error);
+      if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error;
       return this.tryEachKey(token, error);
     }
   }
@@ -100,10 +132,9 @@ export class JwtLogins implements LoginMethod {
         return (await jwtVerify(token, key, this.options)).payload;
       } catch (error) {
         // Claims are checked only once the signature holds, so this was the key.
-        if (error instanceof errors.JWTExpired || error instanceof errors.JWTClaimValidationFailed)
-          throw refusal(error);
+        if (error instanceof errors.JWTExpired || error instanceof errors.JWTClaimValidationFailed) throw error;
       }
     }
-    throw refusal(keys);
+    throw new errors.JWSSignatureVerificationFailed();
   }
 }

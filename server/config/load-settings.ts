@@ -3,12 +3,14 @@ import { basename, dirname, resolve } from 'node:path';
 import { isPlainObject } from '../../shared/wire/values.js';
 import { StartupError } from '../startup-error.js';
 import { decodeText } from './decode-text.js';
+import { applyOverrides, isWithin, withValuesAt } from './overrides.js';
 import { checkSettings, type Settings } from './settings.js';
+import { dottedPath, type SettingsPath } from './settings-error.js';
 import type { Environment } from './variables.js';
 import { YamlReader } from './yaml-reader.js';
 
-/** Values from the command line. They replace the file's, which then need not be valid. */
-interface Overrides {
+/** Values that replace the file's. */
+interface Overrides extends Pick<Settings, 'fromCode'> {
   database?: string;
   port?: number | string;
 }
@@ -41,21 +43,22 @@ export function readSettings(
   if (text.trim() === '') throw new StartupError(`${name}:1: the file is empty. Write {} to take every default.`);
   const reader = new YamlReader(text, name, env);
   const data = reader.data ?? {};
-  const replaced = isPlainObject(data) ? applyOverrides(data, overrides) : [];
-  const problems = reader.problems.filter(({ path }) => !replaced.includes(path.slice(0, 2).join('.')));
-  return checkSettings(data, { baseDir: dirname(resolve(file)), file: resolve(file), locate: reader.locate, problems });
-}
-
-/** Gives the dotted paths of the settings whose values in the file no longer count. */
-function applyOverrides(data: Record<string, unknown>, { database, port }: Overrides): string[] {
-  const replaced: string[] = [];
-  const replace = (section: string, values: Record<string, unknown>): void => {
-    const written = data[section] ?? {};
-    if (isPlainObject(written)) data[section] = { ...written, ...values };
-    replaced.push(...Object.keys(values).map((key) => `${section}.${key}`));
-  };
-  if (port !== undefined) replace('server', { port });
-  // The other three describe the file's own database, not the one named on the command line.
-  if (database !== undefined) replace('database', { url: database, replicas: [], directUrl: undefined, pooler: false });
-  return replaced;
+  const { database, port, fromCode } = overrides;
+  const replace = (values: Record<string, unknown>): SettingsPath[] =>
+    isPlainObject(data) ? applyOverrides(data, values) : [];
+  const inCode = replace(fromCode?.values ?? {});
+  const inFlags = replace({
+    server: port === undefined ? undefined : { port },
+    database: database === undefined ? undefined : { url: database },
+  });
+  const checkFrom = (baseDir: string): Settings =>
+    checkSettings(data, {
+      baseDir,
+      file: resolve(file),
+      locate: (path) => (isWithin(inCode, path) ? dottedPath(path) : reader.locate(path)),
+      problems: reader.problems.filter(({ path }) => !isWithin([...inCode, ...inFlags], path)),
+    });
+  const settings = checkFrom(dirname(resolve(file)));
+  // Relative paths in code start from another folder than those in the file.
+  return fromCode ? { ...withValuesAt(settings, checkFrom(fromCode.baseDir), inCode), fromCode } : settings;
 }

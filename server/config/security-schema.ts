@@ -58,7 +58,10 @@ function jwtSchema(baseDir: string) {
     secret: secret.optional().describe('The shared secret of HMAC tokens, at least 32 bytes.'),
     jwks: keySet(baseDir).optional().describe("The URL or file of the issuer's public keys."),
     issuer: list(text, { filled: true }).optional().describe('Accepted values of `iss`.'),
-    audience: list(text, { filled: true }).optional().describe('Accepted values of `aud`. Required with a `jwks` URL.'),
+    audience: list(text, { filled: true })
+      .optional()
+      .describe('Accepted values of `aud`. A `jwks` URL needs this or `clientId`.'),
+    clientId: list(text, { filled: true }).optional().describe('Accepted values of `client_id`, or else of `azp`.'),
     algorithms: list(choice('algorithm', [...secretAlgorithms, ...keyAlgorithms]), { commas: 'split', filled: true })
       .optional()
       .describe('Accepted algorithms; by default all that fit the kind of key.'),
@@ -67,15 +70,15 @@ function jwtSchema(baseDir: string) {
     ),
     clockTolerance: timeoutOrZero.default(5000).describe("How far the issuer's clock may differ from ours."),
   }).check((context) => {
-    const { secret, jwks, audience, algorithms } = context.value;
+    const { secret, jwks, audience, clientId, algorithms } = context.value;
     const refuse = (message: string, ...path: string[]) =>
       context.issues.push({ code: 'custom', message, path, input: undefined });
     if ((secret === undefined) === (jwks === undefined)) refuse('needs exactly one of secret and jwks');
     else if (algorithms?.some((name) => name.startsWith('HS') !== (secret !== undefined))) {
       refuse('HS256, HS384 and HS512 go with a secret, and the others with jwks', 'algorithms');
     }
-    if (jwks?.includes('://') && !audience) {
-      refuse('needs an audience, or tokens that the issuer made for other applications would pass');
+    if (jwks?.includes('://') && !audience && !clientId) {
+      refuse('needs an audience or a clientId, or tokens that the issuer made for other applications would pass');
     }
   });
 }

@@ -26,6 +26,8 @@ export interface Settings extends z.output<Schema> {
   baseDir: string;
   /** The absolute path of the file that the settings came from. */
   file?: string;
+  /** The options that were given beside the file. They win over it each time that it is read. */
+  fromCode?: { values: Record<string, unknown>; baseDir: string };
   /** Where a setting stands: `tierwire.yaml:12`, or its dotted path when the settings came from code. */
   locate(this: void, path: SettingsPath): string;
 }

@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import type { EntityType } from '../../../shared/model/entity-type.js';
 import type { DestinationInfo, Overview, Slot, SlotGroup } from '../../../shared/wire/console.js';
 import { builtInConstraints } from '../../config/access-schema.js';
-import type { Settings } from '../../config/settings.js';
+import type { Settings, SettingsInput } from '../../config/settings.js';
 import type { ActiveCall } from '../../calls/active-call.js';
 import type { Rules } from '../../calls/rules.js';
 import { type Assigned, rights } from '../../access/entity-rules.js';
@@ -10,8 +10,11 @@ import type { RowRule } from '../../access/row-rule.js';
 import { describeMethod } from '../../services/describe.js';
 import type { Destination } from '../../services/destinations.js';
 
-export function whyRulesAreLocked({ console, file }: Settings): string | undefined {
+export function whyRulesAreLocked({ console, file, fromCode }: Settings): string | undefined {
   if (!file) return 'This gateway has no settings file to edit.';
+  const { entities, destinations, channels, metrics, security } = (fromCode?.values ?? {}) as SettingsInput;
+  if (entities || destinations || channels || metrics || security?.constraints)
+    return 'This gateway was given rules in code, which would win over a change to its file.';
   return console?.edit ? undefined : 'Editing rules needs console.edit: true.';
 }
 

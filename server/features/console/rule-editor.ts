@@ -82,7 +82,7 @@ export class RuleEditor {
     const { databaseUrl, settings } = this.runtime;
     try {
       // Either may have come from the command line, in which case the file's own need not be valid.
-      const fixed = { database: databaseUrl, port: settings.server.port };
+      const fixed = { database: databaseUrl, port: settings.server.port, fromCode: settings.fromCode };
       return this.runtime.prepareRules(readSettings(text, path, process.env, fixed));
     } catch (error) {
       throw asInvalid(error);

@@ -10,9 +10,9 @@ const applyPatch = (patch: RowPatch, former: ReadonlyArray<Row | null> = []): Ro
 export function applyChange(former: QueryReply | undefined, { result, tables }: LiveChange): QueryReply {
   return {
     result: { ...result, rows: result.rows && applyPatch(result.rows, former?.result.rows) },
-    tables: tables.map(({ type, fields, rows, links }) => {
+    tables: tables.map(({ type, rows, links, ...rest }) => {
       const before = former?.tables.find((table) => table.type === type);
-      return { type, fields, rows: applyPatch(rows, before?.rows), links: links === true ? before?.links : links };
+      return { ...rest, type, rows: applyPatch(rows, before?.rows), links: links === true ? before?.links : links };
     }),
   };
 }

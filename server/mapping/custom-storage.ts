@@ -6,6 +6,7 @@ import type { CustomSpec } from '../../shared/model/spec.js';
 import type { CatalogColumn, CatalogTable } from '../postgres/catalog/catalog.js';
 import { quote } from '../postgres/driver/value-text.js';
 import { StartupError } from '../startup-error.js';
+import { compare } from './equality.js';
 import type { ColumnExpression } from './tables.js';
 
 const placeOf = (schema: string, table: string): string => `${quote(schema)}.${quote(table)}`;
@@ -22,8 +23,9 @@ export class CustomStorage implements ColumnExpression {
   readonly values: string;
   /** Quoted columns of the table of values. */
   readonly columns: { entity: string[]; definition: string; value: string };
-  private readonly type: EntityType;
   private readonly name: string;
+  /** The conditions that tie a value to its definition and to the row of an alias, and a definition to its owner. */
+  private readonly joins: (alias: string) => string;
 
   /** Throws a `StartupError` when the model or the database lacks a part. */
   constructor(field: Field, spec: CustomSpec, model: Model, catalog: readonly CatalogTable[]) {
@@ -34,7 +36,6 @@ export class CustomStorage implements ColumnExpression {
     };
     const fieldOf = (holder: EntityType, name: string): Field =>
       holder.fieldsByName.get(name) ?? lacks(`the field ${holder.name}.${name}`);
-    this.type = type;
     this.definitionType = model.type(definitions());
     const [key, ...more] = this.definitionType.key;
     this.definitionKey = (!more.length && key) || lacks(`a key of one field on ${this.definitionType.name}`);
@@ -70,6 +71,33 @@ export class CustomStorage implements ColumnExpression {
     this.definitions = placeOf(this.definitionType.schema, this.definitionType.table);
     this.values = placeOf(schema, table);
     this.columns = { entity: entity.map(quote), definition: quote(definition), value: quote(value) };
+
+    const columnIn = (
+      schemaName: string,
+      tableName: string,
+      column: string | undefined,
+    ): Pick<CatalogColumn, 'traits'> =>
+      catalog
+        .find((known) => known.schema === schemaName && known.name === tableName)
+        ?.columns.find(({ name }) => name === column) ?? {};
+    const typeOf = ({ owner: holder, column }: Field) => columnIn(holder.schema, holder.table, column);
+    const equals = (sql: string, own: Pick<CatalogColumn, 'traits'>, alias: string, other: Field): string =>
+      compare(sql, '=', `${alias}.${quote(other.column)}`, own, typeOf(other));
+    const ofDefinition = equals(
+      `cv.${quote(definition)}`,
+      columnIn(schema, table, definition),
+      'cd',
+      this.definitionKey,
+    );
+    this.joins = (alias) => {
+      const ofRow = type.key.map((part, at) =>
+        equals(`cv.${this.columns.entity[at]}`, columnIn(schema, table, entity[at]), alias, part),
+      );
+      const ofOwner = this.owner
+        ? equals(`cd.${quote(this.owner[1].column)}`, typeOf(this.owner[1]), alias, this.owner[0])
+        : 'true';
+      return `on ${[ofDefinition, ...ofRow].join(' and ')} where ${ofOwner}`;
+    };
   }
 
   /** Every name that is defined for the row of `alias`, with its value or null, as one JSON object. */
@@ -83,11 +111,6 @@ export class CustomStorage implements ColumnExpression {
   }
 
   private from(alias: string): string {
-    const { columns, owner } = this;
-    const ofRow = this.type.key
-      .map((field, at) => `cv.${columns.entity[at]} = ${alias}.${quote(field.column)}`)
-      .join(' and ');
-    const ofOwner = owner ? `cd.${quote(owner[1].column)} = ${alias}.${quote(owner[0].column)}` : 'true';
-    return `from ${this.definitions} cd left join ${this.values} cv on cv.${columns.definition} = cd.${quote(this.definitionKey.column)} and ${ofRow} where ${ofOwner}`;
+    return `from ${this.definitions} cd left join ${this.values} cv ${this.joins(alias)}`;
   }
 }

@@ -3,6 +3,7 @@ import { scalars } from '../../shared/model/scalars.js';
 import type { Statement, TextRow } from '../postgres/session/connection.js';
 import { integerArray } from '../postgres/driver/integer-array.js';
 import { arrayText, type Parser, textOf } from '../postgres/driver/value-text.js';
+import { compare } from './equality.js';
 import type { Column } from './tables.js';
 
 // PostgreSQL plans a prepared statement's list as if it had ten items.
@@ -90,16 +91,35 @@ export class SqlBuilder {
 
   /** The condition that `columns` of `alias` hold one of `keys`. */
   among(alias: string, columns: readonly Column[], keys: ReadonlyArray<readonly unknown[]>): string {
-    const own = columns.map((column) => comparable(alias, column));
     const wiresOf = (at: number): unknown[] => keys.map((key) => key[at]);
     const [only] = columns;
-    if (only && columns.length === 1 && !only.cast.endsWith('[]')) return `${own[0]} = ${this.oneOf(only, wiresOf(0))}`;
-    const lists = columns.map((column, at) => {
-      const wires = wiresOf(at);
-      return this.bulkList(wires, widened(column, wires));
-    });
-    const items = columns.map((column, at) => this.item(`k.c${at}`, column));
-    return `(${own.join(', ')}) in (select ${items.join(', ')} from unnest(${lists.join(', ')}) k(${columns.map((_, at) => `c${at}`).join(', ')}))`;
+    if (only && columns.length === 1 && !only.cast.endsWith('[]') && !only.traits?.lacksEquality)
+      return compare(comparable(alias, only), '=', this.oneOf(only, wiresOf(0)), only);
+    const { from, values } = this.rows(
+      'k',
+      columns.map((column, at) => widened(column, wiresOf(at))),
+      keys,
+    );
+    const tests = columns.map((column, at) => compare(comparable(alias, column), '=', `${values[at]}`, column));
+    return `exists (select from ${from} where ${tests.join(' and ')})`;
+  }
+
+  /** Rows of wire values as an item of a FROM clause, and SQL for their values. `alias.n` counts them from 1. */
+  rows(
+    alias: string,
+    types: readonly Typed[],
+    rows: ReadonlyArray<readonly unknown[]>,
+  ): { from: string; values: string[] } {
+    const lists = types.map((typed, at) =>
+      this.bulkList(
+        rows.map((row) => row[at]),
+        typed,
+      ),
+    );
+    return {
+      from: `unnest(${lists.join(', ')}) with ordinality ${alias}(${types.map((_, at) => `c${at}`).join(', ')}, n)`,
+      values: types.map((typed, at) => this.item(`${alias}.c${at}`, typed)),
+    };
   }
 
   /**

@@ -3,11 +3,12 @@
 import { type EntityType, isToMany, type Relation } from '../../shared/model/entity-type.js';
 import { relationOf } from '../../shared/model/model.js';
 import type { IncludeTree, QueryTree } from '../../shared/query/tree.js';
+import { Link } from '../mapping/link.js';
 import { comparable, integersOf } from '../mapping/sql-builder.js';
 import { type Column, columnOf, type Tables } from '../mapping/tables.js';
 import type { TextRow } from '../postgres/session/connection.js';
 import type { Compiler } from './compiler.js';
-import { compileRelation, endsOf, type RelationSelect } from './relation-select.js';
+import { compileRelation, endsOf, farEnd, type RelationSelect } from './relation-select.js';
 import type { RowSet } from './row-set.js';
 import type { Select } from './select.js';
 import type { Plan } from './statement-cache.js';
@@ -58,6 +59,7 @@ const OTHER_KEY = /^pg_catalog\.(uuid|date|"?numeric"?)$/;
 
 /** Whether comparing the two ends directly finds the rows, and uses the indexes, that sending the keys would. */
 function joinsAlike(tables: Tables, relation: Relation): boolean {
+  if ([relation.foreignKey, relation.onward].some((key) => key && !Link.between(tables, key).isCanonical)) return false;
   const [near, far] = endsOf(relation).map((fields) => fields.map((field) => columnOf(tables.of(field.owner), field)));
   return !!near?.every(({ cast, field }, at) => {
     const other = far?.[at];
@@ -76,7 +78,8 @@ function ofOwners({ relation, fewOwners }: Include, from: string, columns: reado
     return TEXT.test(columns[at]?.cast ?? '') ? `c${at} collate "default"` : `c${at}`;
   });
   const select = `select ${keys.join(', ')} from ${from}`;
-  return (alias: string, far: readonly Column[]): string => {
+  return (alias: string, link: Link): string => {
+    const far = link[farEnd(relation)];
     const own = far.map((column) => comparable(alias, column)).join(', ');
     // An array is looked up in the index at once, where a join might hash the whole table.
     return fewOwners && far.length === 1 && far[0]?.seekable

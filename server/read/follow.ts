@@ -1,19 +1,14 @@
 // Reads the far side of relations, and records which rows belong to which.
-import {
-  type Field,
-  type ForeignKey,
-  type KeyValue,
-  keyOf,
-  type Relation,
-  type Row,
-} from '../../shared/model/entity-type.js';
+import { type ForeignKey, type KeyValue, keyOf, type Relation, type Row } from '../../shared/model/entity-type.js';
 import { relationOf } from '../../shared/model/model.js';
 import { keysOf } from '../../shared/query/load.js';
 import type { IncludeTree, Selection } from '../../shared/query/tree.js';
 import type { Runner, TextRow } from '../postgres/session/connection.js';
-import { amongKeys, integersOf, parseRows } from '../mapping/sql-builder.js';
+import { type End, Link } from '../mapping/link.js';
+import { type Binder, integersOf, parseRows } from '../mapping/sql-builder.js';
 import type { Part } from './combined-select.js';
-import { compileRelation, endsOf, type RelationSelect } from './relation-select.js';
+import { matchKeys } from './equal-values.js';
+import { compileRelation, farEnd, type RelationSelect } from './relation-select.js';
 import type { RowSet, RowTable } from './row-set.js';
 import { Shape } from './shape.js';
 import { type Plan, StatementCache } from './statement-cache.js';
@@ -37,35 +32,73 @@ interface Related {
 
 const cache = new StatementCache<RelationSelect & Plan>();
 
-/** The padding of a `char` would keep it from matching the `varchar` at the other end. */
-function unpadded(
-  fields: readonly Field[],
-  keys: ReadonlyArray<readonly unknown[]>,
-): ReadonlyArray<readonly unknown[]> {
-  const padded = fields.map(({ type }) => type === 'char' || type === 'bpchar');
-  if (!padded.includes(true)) return keys;
-  return keys.map((key) =>
-    key.map((part, at) => (padded[at] && typeof part === 'string' ? part.replace(/(?<! ) +$/, '') : part)),
-  );
+type Keys = ReadonlyArray<readonly unknown[]>;
+
+const linkedTo: Binder<Keys, { link: Link; sought: End; alias: string }, string> = (
+  sql,
+  keys,
+  { link, sought, alias },
+) => link.among(sql, sought, alias, keys);
+
+/** Has the database say which of `parents` each of `children` names, where their spelling does not. */
+export async function learnSynonyms(
+  { runner, rows }: ReadContext,
+  foreignKey: ForeignKey,
+  children: Keys,
+  parents: Keys,
+): Promise<void> {
+  const known = rows.parentKeys(foreignKey);
+  const parentParts = foreignKey.references.map(({ type }, index) => ({ type, index }));
+  const held = new Set(parents.map((key) => keyOf(parentParts, [...key])));
+  const parts = known.placed();
+  const unknown = children.filter((key) => !held.has(known.of([...key], parts)));
+  const pairs = await matchKeys(runner, Link.between(rows.schema, foreignKey), unknown, parents);
+  known.learn(pairs.map(([child, parent]) => [[...(unknown[child] ?? [])], [...(parents[parent] ?? [])]]));
+}
+
+/** The distinct values that rows hold at one end of a foreign key. */
+export function keysAt({ rows }: ReadContext, held: TableRows, foreignKey: ForeignKey, end: End): unknown[][] {
+  const { table } = held;
+  const parts =
+    end === 'parent'
+      ? table.placed(foreignKey.references)
+      : rows.parentKeys(foreignKey).placed(table.placed(foreignKey.fields));
+  return keysOf(parts, rowsOf(held));
 }
 
 export async function readRelation(
-  { runner, rows }: ReadContext,
+  context: ReadContext,
   relation: Relation,
-  keys: ReadonlyArray<readonly unknown[]>,
+  keys: Keys,
   selection: Selection,
 ): Promise<Related> {
-  const { owner, name, onward, target } = relation;
-  const sought = unpadded(endsOf(relation)[0], keys);
-  const shape = new Shape().name(owner.name).name(name).keys(sought).selection(selection).add(rows.mostEntities);
+  const { runner, rows } = context;
+  const { owner, name, onward, target, foreignKey } = relation;
+  const sought = farEnd(relation);
+  const shape = new Shape().name(owner.name).name(name).keys(keys).selection(selection).add(rows.mostEntities);
   for (const type of onward ? [onward.child, target] : [target]) shape.columns(rows.table(type).columns);
   const [statement, select] = cache.get(rows.schema, rows.access, shape, (compiler) => {
-    const compiled = compileRelation(compiler, rows, relation, selection, (alias, columns) =>
-      compiler.sql.bind(amongKeys, sought, { alias, columns }),
+    const compiled = compileRelation(compiler, rows, relation, selection, (alias, link) =>
+      compiler.sql.bind(linkedTo, keys, { link, sought, alias }),
     );
     return { ...compiled, integers: integersOf(compiled.columns) };
   });
-  return addRelated(rows, select, keys.length ? await runner.run(statement) : []);
+  const related = addRelated(rows, select, keys.length ? await runner.run(statement) : []);
+  const { members, targets } = related;
+  if (!select.isCanonical) {
+    const found = keysAt(context, members, foreignKey, sought);
+    await (sought === 'parent'
+      ? learnSynonyms(context, foreignKey, keys, found)
+      : learnSynonyms(context, foreignKey, found, keys));
+    if (onward)
+      await learnSynonyms(
+        context,
+        onward,
+        keysAt(context, members, onward, 'child'),
+        keysAt(context, targets, onward, 'parent'),
+      );
+  }
+  return related;
 }
 
 function addRelated(rows: RowSet, { relation, columns, sortKey }: RelationSelect, answer: TextRow[]): Related {
@@ -94,11 +127,13 @@ export const rowsOf = ({ table, positions }: TableRows): Row[] =>
   positions.map((position) => table.rows[position] ?? []);
 
 /** Records which of `members` are the children of each of `owners`. */
-export function linkChildren(foreignKey: ForeignKey, owners: TableRows, members: TableRows): void {
-  const [ownerKey, childKey] = [owners.table.placed(foreignKey.references), members.table.placed(foreignKey.fields)];
+export function linkChildren(rows: RowSet, foreignKey: ForeignKey, owners: TableRows, members: TableRows): void {
+  const parentKeys = rows.parentKeys(foreignKey);
+  const ownerKey = owners.table.placed(foreignKey.references);
+  const childKey = parentKeys.placed(members.table.placed(foreignKey.fields));
   const byOwner = new Map<KeyValue | undefined, number[]>();
   for (const position of members.positions) {
-    const key = keyOf(childKey, members.table.rows[position] ?? []);
+    const key = parentKeys.of(members.table.rows[position] ?? [], childKey);
     const list = byOwner.get(key);
     if (list) list.push(position);
     else byOwner.set(key, [position]);
@@ -116,13 +151,18 @@ export async function follow(
   relation: Relation,
   selection: Selection = {},
 ): Promise<TableRows> {
-  const keys = keysOf(owners.table.placed(endsOf(relation)[0]), rowsOf(owners));
-  return tie(owners, relation, await readRelation(context, relation, keys, selection));
+  const keys = keysAt(context, owners, relation.foreignKey, relation.kind === 'belongsTo' ? 'child' : 'parent');
+  return tie(context.rows, owners, relation, await readRelation(context, relation, keys, selection));
 }
 
-function tie(owners: TableRows, { kind, foreignKey }: Relation, { members, targets }: Related): TableRows {
+function tie(
+  rows: RowSet,
+  owners: TableRows,
+  { kind, foreignKey }: Relation,
+  { members, targets }: Related,
+): TableRows {
   if (kind === 'belongsTo') markFollowed(owners, foreignKey);
-  else linkChildren(foreignKey, owners, members);
+  else linkChildren(rows, foreignKey, owners, members);
   return targets;
 }
 
@@ -130,7 +170,7 @@ function tie(owners: TableRows, { kind, foreignKey }: Relation, { members, targe
 export function addIncluded(rows: RowSet, roots: TableRows, parts: readonly Part[], answers: TextRow[][]): void {
   const reached = [roots];
   for (const [at, part] of parts.entries())
-    reached.push(tie(reached[part.owner] ?? roots, part.relation, addRelated(rows, part, answers[at] ?? [])));
+    reached.push(tie(rows, reached[part.owner] ?? roots, part.relation, addRelated(rows, part, answers[at] ?? [])));
 }
 
 /** Sibling includes are sent together. `lenient` skips what the caller may not read, instead of refusing. */

@@ -2,9 +2,11 @@
 import { badRequest } from '../../shared/errors.js';
 import type { CallOperator } from '../../shared/query/operators.js';
 import type { BinaryNode, Expression } from '../../shared/query/tree.js';
+import { collated } from '../mapping/equality.js';
 import type { Scope } from './compiler.js';
 import { asOperand } from './operands.js';
 import { asText, expectKind, isFloat, kindOf, type Term, term, widened } from './term.js';
+import { isUnsearchable } from './text-search.js';
 
 type FunctionNode = readonly [CallOperator, Expression, ...Expression[]];
 
@@ -41,18 +43,38 @@ export const rounding = (sqlName: string) =>
     return term(`${sql}::${type === 'int4' ? 'int8' : type}`, type);
   });
 
-export const textual = (type: string, build: (...operands: string[]) => string) =>
-  onTerms((operands) => term(build(...operands.map(asText)), type));
+/** A text keeps the collation of those that it is made from. */
+const textOf = (sql: string, operands: readonly Term[]): Term => ({
+  ...term(sql, 'text'),
+  collation: operands.find(({ collation }) => collation)?.collation,
+});
+
+export const textual = (build: (...operands: string[]) => string) =>
+  onTerms((operands) => textOf(build(...operands.map(asText)), operands));
+
+/** Under a collation that the server cannot search by, only the very same characters are replaced. */
+export function replace(operands: Term[]): Term {
+  const result = textOf(`replace(${operands.map(asText).join(', ')})`, operands);
+  if (!isUnsearchable(...operands)) return result;
+  const exact = operands.map((operand) => `${asText(operand)} collate "C"`);
+  return { ...result, sql: collated(`replace(${exact.join(', ')})`, result) };
+}
 
 export const substring = onTerms(([text, ...bounds]) => {
   const [start, end] = bounds.map((bound) => `greatest(${asCount(bound)}, 0)`);
   const range = end ? `least(${start}, ${end}) + 1, abs(${end} - ${start})` : `${start} + 1`;
-  return term(`substr(${asText(text)}, ${range})`, 'text');
+  return textOf(`substr(${asText(text)}, ${range})`, [text]);
 });
 
 export function coalesce([name, left, right]: BinaryNode, scope: Scope): Term {
   const [a, b] = scope.pair(left, right, true);
-  if (kindOf(a) !== 'number') return { ...a, sql: `coalesce(${a.sql}, ${b.sql})` };
+  if (/^jsonb?$/.test(a.type) && !a.untyped)
+    return { ...a, sql: `coalesce(nullif(${a.sql}::jsonb, 'null'), ${b.sql}::jsonb)`, type: 'jsonb', cast: 'jsonb' };
+  if (kindOf(a) !== 'number') {
+    // Beside a plain text, a citext becomes one.
+    const traits = a.cast === b.cast ? a.traits : undefined;
+    return { ...a, traits, collation: a.collation ?? b.collation, sql: `coalesce(${a.sql}, ${b.sql})` };
+  }
   const type = numberType([a, expectKind(name, b, 'number')]);
   return term(`coalesce(${widened(a, type)}, ${widened(b, type)})`, type);
 }

@@ -3,12 +3,14 @@ import { type EntityType, keyOf, type Relation } from '../../shared/model/entity
 import { addInclude } from '../../shared/query/include.js';
 import { keysOf } from '../../shared/query/load.js';
 import type { IncludeTree } from '../../shared/query/tree.js';
+import { Link } from '../mapping/link.js';
 import { columnList, parseRows } from '../mapping/sql-builder.js';
-import { columnOf } from '../mapping/tables.js';
 import { Compiler } from './compiler.js';
 import {
   follow,
   followIncludes,
+  keysAt,
+  learnSynonyms,
   linkChildren,
   markFollowed,
   type TableRows,
@@ -17,7 +19,7 @@ import {
   rowsOf,
 } from './follow.js';
 import { orderClause, tiesOf } from './ordering.js';
-import { endsOf } from './relation-select.js';
+import { endsOf, farEnd } from './relation-select.js';
 import type { RowTable } from './row-set.js';
 import { joinConditions } from './source.js';
 
@@ -106,11 +108,12 @@ async function spread(
 function unreadKeys({ rows }: ReadContext, owners: TableRows, relation: Relation): unknown[][] {
   const [near, far] = endsOf(relation);
   const parents = rows.table(relation.target);
-  const [childKey, parentKey] = [owners.table.placed(near), parents.placed(far)];
+  const known = rows.parentKeys(relation.foreignKey);
+  const [childKey, parentKey] = [known.placed(owners.table.placed(near)), parents.placed(far)];
   const held = new Set(parents.rows.map((row) => keyOf(parentKey, row)));
   return keysOf(
     childKey,
-    rowsOf(owners).filter((row) => !held.has(keyOf(childKey, row))),
+    rowsOf(owners).filter((row) => !held.has(known.of(row, childKey))),
   );
 }
 
@@ -123,23 +126,23 @@ async function followUnread(context: ReadContext, owners: TableRows, relation: R
 async function followChain(context: ReadContext, owners: TableRows, relation: Relation): Promise<TableRows> {
   const { rows, runner } = context;
   const { table } = owners;
-  const [near, far] = endsOf(relation);
-  const keys = isDown(relation) ? keysOf(table.placed(near), rowsOf(owners)) : unreadKeys(context, owners, relation);
+  const { foreignKey } = relation;
+  const keys = isDown(relation) ? keysAt(context, owners, foreignKey, 'parent') : unreadKeys(context, owners, relation);
   const compiler = new Compiler(rows.schema, rows.access);
   const source = compiler.source(table.type);
-  const listOf = (fields: typeof near): string => fields.map((field) => source.term(field).sql).join(', ');
-  const first = compiler.sql.among(
-    source.alias,
-    far.map((field) => columnOf(source.table, field)),
-    keys,
-  );
-  const names = near.map((_, at) => `k${at}`).join(', ');
+  const link = Link.between(rows.schema, foreignKey);
+  const sought = farEnd(relation);
+  const [near, far] = [link.at(isDown(relation) ? 'parent' : 'child', source.alias), link.at(sought, source.alias)];
+  const first = link.among(compiler.sql, sought, source.alias, keys);
+  const names = near.map((_, at) => `k${at}`);
+  const reached = names.map((name) => `chain.${name}`);
+  const next = isDown(relation) ? link.test(reached, far, sought) : link.test(far, reached, sought);
   const limit = rows.limitFor(table.type);
   const text =
-    `with recursive chain(${names}) as (select ${listOf(near)} from ${source.from} where ${joinConditions(first, source.visible)}` +
-    ` union select ${listOf(near)} from chain join ${source.from} on ${joinConditions(`(${listOf(far)}) = (${near.map((_, at) => `chain.k${at}`).join(', ')})`, source.visible)})` +
+    `with recursive chain(${names.join(', ')}) as (select ${near.join(', ')} from ${source.from} where ${joinConditions(first, source.visible)}` +
+    ` union select ${near.join(', ')} from chain join ${source.from} on ${joinConditions(next, source.visible)})` +
     ` select ${columnList(source.alias, table.columns)} from ${source.from} where ${joinConditions(first, source.visible)}` +
-    ` union all select ${columnList(source.alias, table.columns)} from ${source.from} where ${joinConditions(`(${listOf(far)}) in (select * from chain) and (${first}) is not true`, source.visible)}`;
+    ` union all select ${columnList(source.alias, table.columns)} from ${source.from} where ${joinConditions(`exists (select from chain where ${next}) and (${first}) is not true`, source.visible)}`;
   const order = orderClause(tiesOf(source, false).map((by) => ({ by, descending: false, nullsFirst: false })));
   const statement = compiler.sql.finish(
     `select * from (${text}) ${source.alias}${order}${Number.isFinite(limit) ? ` limit ${limit}` : ''}`,
@@ -148,7 +151,14 @@ async function followChain(context: ReadContext, owners: TableRows, relation: Re
   const members = { table, positions: table.add(found) };
   rows.checkSize(table.type, found.length);
   const all = { table, positions: [...owners.positions, ...members.positions] };
-  if (isDown(relation)) linkChildren(relation.foreignKey, all, members);
-  else markFollowed(all, relation.foreignKey);
+  if (!link.isCanonical)
+    await learnSynonyms(
+      context,
+      foreignKey,
+      keysAt(context, all, foreignKey, 'child'),
+      keysAt(context, all, foreignKey, 'parent'),
+    );
+  if (isDown(relation)) linkChildren(rows, foreignKey, all, members);
+  else markFollowed(all, foreignKey);
   return members;
 }

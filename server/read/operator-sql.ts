@@ -2,11 +2,22 @@
 import type { Operator } from '../../shared/query/operators.js';
 import type { Expression, OperatorNode } from '../../shared/query/tree.js';
 import { aggregate, count } from './aggregates.js';
-import { arrayContains, comparison, equality, membership, textTest } from './comparisons.js';
+import { arrayContains, comparison, equality, membership } from './comparisons.js';
 import type { Compiled, Scope } from './compiler.js';
-import { arithmetic, coalesce, datePart, onTerms, rounding, substring, textual, truncation } from './functions.js';
+import {
+  arithmetic,
+  coalesce,
+  datePart,
+  onTerms,
+  replace,
+  rounding,
+  substring,
+  textual,
+  truncation,
+} from './functions.js';
 import { joinConditions } from './source.js';
 import { asText, kindOf, term } from './term.js';
+import { position, textTest } from './text-search.js';
 
 /** The forms of node that an operator can start. */
 type NodeOf<Name, Node = OperatorNode> = Node extends readonly [infer Names, ...unknown[]]
@@ -36,17 +47,17 @@ const operatorSql: { [Name in Operator]: (node: Nodes[Name], scope: Scope) => Co
   not: ([, operand], scope) => `${scope.condition(operand)} is not true`,
 
   // Null equals null and nothing else, and is neither greater nor less than anything.
-  eq: equality('is not distinct from', (a, b) => (a.nullable && b.nullable ? 'is not distinct from' : '=')),
-  ne: equality('is distinct from', () => 'is distinct from'),
-  gt: comparison(() => '>'),
-  gte: comparison(() => '>='),
-  lt: comparison(() => '<'),
-  lte: comparison(() => '<='),
+  eq: equality,
+  ne: equality,
+  gt: comparison('>'),
+  gte: comparison('>='),
+  lt: comparison('<'),
+  lte: comparison('<='),
   in: membership,
   has: arrayContains,
-  contains: textTest('%', '%', (whole, part) => `strpos(${whole}, ${part}) > 0`),
-  startsWith: textTest('', '%', (whole, part) => `left(${whole}, length(${part})) = ${part}`),
-  endsWith: textTest('%', '', (whole, part) => `right(${whole}, length(${part})) = ${part}`),
+  contains: textTest('anywhere'),
+  startsWith: textTest('start'),
+  endsWith: textTest('end'),
 
   some: quantifier('exists'),
   every: quantifier('not exists', ' is not true'),
@@ -79,15 +90,15 @@ const operatorSql: { [Name in Operator]: (node: Nodes[Name], scope: Scope) => Co
   ceiling: rounding('ceil'),
   abs: rounding('abs'),
 
-  toLowerCase: textual('text', (text) => `lower(${text})`),
-  toUpperCase: textual('text', (text) => `upper(${text})`),
-  trim: textual('text', (text) => String.raw`btrim(${text}, E' \t\n\r\f\013')`),
-  indexOf: textual('int4', (text, part) => `(strpos(${text}, ${part}) - 1)`),
-  replace: textual('text', (text, part, replacement) => `replace(${text}, ${part}, ${replacement})`),
+  toLowerCase: textual((text) => `lower(${text})`),
+  toUpperCase: textual((text) => `upper(${text})`),
+  trim: textual((text) => String.raw`btrim(${text}, E' \t\n\r\f\013')`),
+  indexOf: onTerms(([text, part]) => term(`(${position(text, part ?? text)} - 1)`, 'int4')),
+  replace: onTerms(replace),
   length: onTerms(([operand]) =>
     term(kindOf(operand) === 'array' ? `cardinality(${operand.sql})` : `length(${asText(operand)})`, 'int4'),
   ),
-  concat: textual('text', (...texts) => `(${texts.join(' || ')})`),
+  concat: textual((...texts) => `(${texts.join(' || ')})`),
   substring,
   coalesce,
 

@@ -1,7 +1,9 @@
 import { badRequest } from '../../shared/errors.js';
 import type { Expression, Ordering } from '../../shared/query/tree.js';
+import { compare } from '../mapping/equality.js';
 import type { SqlBuilder } from '../mapping/sql-builder.js';
-import { forComparing } from './comparisons.js';
+import type { Comparison } from '../postgres/catalog/catalog.js';
+import { forComparing, isSqlNull } from './comparisons.js';
 import type { Source } from './source.js';
 import { type Term, term } from './term.js';
 
@@ -74,12 +76,13 @@ export function readCursor(cursor: string, terms: readonly SortTerm[]): Cursor {
 export function afterCursor(sql: SqlBuilder, terms: readonly SortTerm[], { values }: Cursor, orSame: boolean): string {
   const steps = terms.map(({ by, descending, nullsFirst }, at) => {
     const own = forComparing(by);
-    if (values[at] === null)
-      return { same: `${own} is null`, later: nullsFirst ? `${own} is not null` : 'false', from: undefined };
+    const isNull = isSqlNull(own);
+    if (values[at] === null) return { same: isNull, later: nullsFirst ? `not (${isNull})` : 'false', from: undefined };
     const value = forComparing({ ...by, sql: sql.value(values[at], { ...by, type: 'text' }) });
-    const beyond = (operator: string): string =>
-      nullsFirst || !by.nullable ? `${own} ${operator} ${value}` : `(${own} ${operator} ${value} or ${own} is null)`;
-    return { same: `${own} = ${value}`, later: beyond(descending ? '<' : '>'), from: beyond(descending ? '<=' : '>=') };
+    const test = (name: Comparison): string => compare(own, name, value, by);
+    const beyond = (name: Comparison): string =>
+      nullsFirst || !by.nullable ? test(name) : `(${test(name)} or ${isNull})`;
+    return { same: test('='), later: beyond(descending ? '<' : '>'), from: beyond(descending ? '<=' : '>=') };
   });
   const exact = steps.reduceRight((rest, { same, later }) => `(${later} or (${same} and ${rest}))`, String(orSame));
   // Implied by the rest, but only this form lets an index start at the cursor.

@@ -1,11 +1,21 @@
-import { type EntityType, type Field, type KeyValue, keyOf, type Row } from '../../shared/model/entity-type.js';
+import {
+  type EntityType,
+  type Field,
+  type KeyValue,
+  keyOf,
+  keyValues,
+  type Row,
+} from '../../shared/model/entity-type.js';
 import type { Runner } from '../postgres/session/connection.js';
 import type { Access } from '../access/access.js';
+import { hasOneSpelling } from '../mapping/equality.js';
+import { Link } from '../mapping/link.js';
+import { matchKeys } from './equal-values.js';
 import { Shape } from './shape.js';
 import { joinConditions } from './source.js';
 import { type Plan, StatementCache } from './statement-cache.js';
 import { amongKeys, columnList, integersOf, modelRow, parseRows } from '../mapping/sql-builder.js';
-import { columnOf, keyColumns, type Tables } from '../mapping/tables.js';
+import { type Column, columnOf, keyColumns, type Tables } from '../mapping/tables.js';
 
 export interface RowRequest {
   readonly type: EntityType;
@@ -55,7 +65,24 @@ export async function readRows(
     const row = aligned ? parsed : modelRow(parsed, columns);
     rows.set(keyOf(by, row), row);
   }
+  if (!sought.every(hasOneSpelling)) await fileAsAsked(runner, sought, keys, rows);
   return rows;
+}
+
+/** Files each row also under the other spellings of its key that were asked for. */
+async function fileAsAsked(
+  runner: Runner,
+  columns: readonly Column[],
+  keys: RowRequest['keys'],
+  rows: RowsByKey,
+): Promise<void> {
+  const fields = columns.map(({ field }) => field);
+  const parts = fields.map(({ type }, index) => ({ type, index }));
+  const missed = keys.filter((key) => !rows.has(keyOf(parts, [...key])));
+  const found = missed.length ? [...rows.values()] : [];
+  const stored = found.map((row) => keyValues(fields, row));
+  for (const [asked, at] of await matchKeys(runner, new Link(columns, columns), missed, stored))
+    rows.set(keyOf(parts, [...(missed[asked] ?? [])]), found[at] ?? []);
 }
 
 /** Sends the reads together, table by table in one fixed order, so that two saves never lock crosswise. */

@@ -8,6 +8,7 @@ import {
   keyOf,
   type Row,
 } from '../../shared/model/entity-type.js';
+import { ParentKeys } from '../../shared/model/synonyms.js';
 import { packLinks, type Table as WireTable } from '../../shared/wire/tables.js';
 import type { Access } from '../access/access.js';
 import type { Column, Tables } from '../mapping/tables.js';
@@ -77,6 +78,7 @@ export class RowTable {
 /** What one read has gathered, within the limits that hold for it. The first table is the one asked for. */
 export class RowSet {
   readonly tables = new Map<EntityType, RowTable>();
+  private readonly byForeignKey = new Map<ForeignKey, ParentKeys>();
 
   constructor(
     readonly schema: Tables,
@@ -94,6 +96,12 @@ export class RowSet {
     return table;
   }
 
+  parentKeys(foreignKey: ForeignKey): ParentKeys {
+    let keys = this.byForeignKey.get(foreignKey);
+    if (!keys) this.byForeignKey.set(foreignKey, (keys = new ParentKeys(foreignKey)));
+    return keys;
+  }
+
   /** One row more than may be read, so that reaching it shows that the limit is passed. */
   limitFor(type: EntityType): number {
     return Math.min(this.mostEntities, this.access.maxRows(type) ?? Number.POSITIVE_INFINITY) + 1;
@@ -108,7 +116,12 @@ export class RowSet {
   }
 
   toWire(): WireTable[] {
-    return [...this.tables.values()].map((table) => table.toWire());
+    const tables = [...this.tables.values()].map((table) => table.toWire());
+    for (const [{ name, child, parent }, { synonyms }] of this.byForeignKey) {
+      const table = synonyms.length && tables.find(({ type }) => type === child.name || type === parent.name);
+      if (table) table.synonyms = { ...table.synonyms, [name]: synonyms };
+    }
+    return tables;
   }
 }
 

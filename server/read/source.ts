@@ -9,6 +9,7 @@ import {
 import { fieldOf, relationOf } from '../../shared/model/model.js';
 import type { Expression } from '../../shared/query/tree.js';
 import type { Access } from '../access/access.js';
+import { type End, Link } from '../mapping/link.js';
 import { columnList, comparable, type SqlBuilder } from '../mapping/sql-builder.js';
 import { type ColumnExpression, columnOf, type Table, type Tables } from '../mapping/tables.js';
 import { acceptValues, type Term, term } from './term.js';
@@ -78,12 +79,14 @@ export class Source {
 
   term(field: Field): Term {
     const column = columnOf(this.table, field);
-    const { cast, delimiter, nullable } = column;
+    const { cast, delimiter, nullable, traits, collation } = column;
     return {
       sql: comparable(this.alias, column),
       type: field.type,
       cast,
       delimiter,
+      traits,
+      collation,
       nullable: nullable || this.optional,
       label: `${field.owner.name}.${field.name}`,
     };
@@ -97,12 +100,18 @@ export class Source {
     const { foreignKey, onward } = relation;
     if (!onward) return { source, condition: joinConditions(owner.tie(relation, source), source.visible) };
     const link = new Source(this.compilation, onward.child);
-    const linked = joinConditions(matches(foreignKey, link, owner), matches(onward, link, source), link.visible);
+    const linked = joinConditions(
+      matches(foreignKey, link, owner, 'child'),
+      matches(onward, link, source, 'parent'),
+      link.visible,
+    );
     return { source, condition: joinConditions(`exists (select from ${link.from} where ${linked})`, source.visible) };
   }
 
   private tie({ kind, foreignKey }: Relation, target: Source): string {
-    return kind === 'belongsTo' ? matches(foreignKey, this, target) : matches(foreignKey, target, this);
+    return kind === 'belongsTo'
+      ? matches(foreignKey, this, target, 'parent')
+      : matches(foreignKey, target, this, 'child');
   }
 
   private relation(owner: Source, name: string): Relation {
@@ -140,8 +149,11 @@ export class Source {
   }
 }
 
-export function matches({ fields, references }: ForeignKey, child: Source, parent: Source): string {
-  return fields
-    .map((field, at) => `${child.term(field).sql} = ${parent.term(references[at] as Field).sql}`)
-    .join(' and ');
+/** `sought` is the end that is looked up from the other. */
+export function matches({ fields, references }: ForeignKey, child: Source, parent: Source, sought: End): string {
+  const link = new Link(
+    references.map((field) => columnOf(parent.table, field)),
+    fields.map((field) => columnOf(child.table, field)),
+  );
+  return link.test(link.at('parent', parent.alias), link.at('child', child.alias), sought);
 }

@@ -2,9 +2,10 @@ import { badRequest } from '../../shared/errors.js';
 import { type Codec, codecOf, Invalid } from '../../shared/model/codec.js';
 import type { ValueNode } from '../../shared/query/tree.js';
 import type { SqlBuilder } from '../mapping/sql-builder.js';
+import type { CatalogColumn } from '../postgres/catalog/catalog.js';
 
 /** A compiled expression. */
-export interface Term {
+export interface Term extends Pick<CatalogColumn, 'traits' | 'collation'> {
   readonly sql: string;
   /** The type of its values in the value table. A whole number that is no bigint counts as `int4`. */
   readonly type: string;
@@ -30,7 +31,7 @@ const kinds = new Map<string, Kind>([
 export const kindOf = ({ type }: Pick<Term, 'type'>): Kind =>
   kinds.get(type) ?? (type.endsWith('[]') ? 'array' : 'text');
 
-export const isFloat = ({ type }: Term): boolean => type.startsWith('float');
+export const isFloat = ({ type }: Pick<Term, 'type'>): boolean => type.startsWith('float');
 
 export function term(sql: string, type: string, label = 'an expression', nullable = true): Term {
   return { sql, type, cast: type === 'int4' ? 'int8' : type, delimiter: ',', nullable, label };
@@ -39,7 +40,7 @@ export function term(sql: string, type: string, label = 'an expression', nullabl
 export const asText = ({ sql }: Term): string => `${sql}::text`;
 
 /** Widens a number to `type`. A float goes through its text, so that it keeps just the digits that a client sees. */
-export function widened(operand: Term, type: string): string {
+export function widened(operand: Pick<Term, 'sql' | 'type'>, type: string): string {
   const cast = type === 'int4' ? 'int8' : type;
   return isFloat(operand) && operand.type !== cast ? `${operand.sql}::text::${cast}` : `${operand.sql}::${cast}`;
 }

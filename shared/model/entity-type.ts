@@ -113,7 +113,8 @@ function canonicalPart(type: string, wire: unknown): KeyValue {
     return /^[+-]?\d{1,15}$/.test(digits) ? Number(digits) : digits;
   }
   if (type === 'char' || type === 'bpchar') return wire.replace(/(?<! ) +$/, '');
-  return type === 'citext' ? wire.toLowerCase() : wire;
+  // Which other letters citext folds depends on the database's locale, and two rows must never share a key.
+  return type === 'citext' ? wire.replace(/[A-Z]+/g, (letters) => letters.toLowerCase()) : wire;
 }
 
 export const isToMany = (relation: Relation): boolean => relation.kind === 'hasMany' || relation.kind === 'manyToMany';

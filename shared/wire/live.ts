@@ -12,6 +12,7 @@ export interface TablePatch {
   rows: RowPatch;
   /** `true` when they are as before. */
   links?: Table['links'] | true;
+  synonyms?: Table['synonyms'];
 }
 
 /** Entities that were in the result before and are not now. */

@@ -1,4 +1,5 @@
 import type { Row } from '../model/entity-type.js';
+import type { Synonym } from '../model/synonyms.js';
 
 /** What the database did to the children of a deleted row. */
 export type DeleteAction = 'cascade' | 'setNull';
@@ -20,6 +21,8 @@ export interface Table {
   parents?: Record<string, Array<number | null>>;
   /** By foreign key and row: the children of a loaded collection, as written by `packLinks`. */
   links?: Record<string, Array<number[] | null>>;
+  /** In a reply, by a foreign key from or to this type: its values that name a parent in another spelling. */
+  synonyms?: Record<string, Synonym[]>;
   /** In a reply, by name and row: values that service code gave to transient properties. */
   transients?: Record<string, unknown[]>;
   /** In a reply, by row: the same entity's row in the request. */

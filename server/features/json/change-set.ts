@@ -1,9 +1,11 @@
 // Entities that a request describes, gathered into the tables of a wire call.
 import { badRequest } from '../../../shared/errors.js';
-import { sameWire } from '../../../shared/model/codec.js';
+import { Invalid, sameWire } from '../../../shared/model/codec.js';
 import type { EntityType, Field, ForeignKey, Row } from '../../../shared/model/entity-type.js';
+import { inheritedValue } from '../../../shared/model/synonyms.js';
 import type { Table } from '../../../shared/wire/tables.js';
 import type { Place } from '../../../shared/wire/values.js';
+import { invalidField } from './field-json.js';
 
 /** One entity of a request. Rows are by field index. */
 export class Draft {
@@ -27,9 +29,10 @@ export class Draft {
     const cleared = fields.some((field) => field.nullable) ? fields.filter((field) => field.nullable) : fields;
     for (const field of row ? fields : cleared) {
       const reference = references[fields.indexOf(field)] as Field;
-      const [wire, given] = [row && row[reference.index], this.changes[field.index]];
+      const [wire, given] = [row && inheritedValue(field, reference, row[reference.index]), this.changes[field.index]];
       const facts = { entity: this.type.name, field: field.name };
       if (wire === undefined) throw badRequest(`The related ${parent.name} needs its ${reference.name}.`, facts);
+      if (wire instanceof Invalid) throw invalidField(field, wire.message);
       if (given !== undefined && given !== null && String(given as string) !== String(wire as string))
         throw badRequest(`${facts.entity}.${facts.field} disagrees with the related ${parent.name}.`, facts);
       this.changes[field.index] = sameWire(wire, this.stored?.[field.index]) ? undefined : wire;

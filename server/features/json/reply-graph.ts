@@ -9,6 +9,7 @@ import {
   type UniqueKey,
 } from '../../../shared/model/entity-type.js';
 import type { Model } from '../../../shared/model/model.js';
+import { ParentKeys } from '../../../shared/model/synonyms.js';
 import { UNSET } from '../../../shared/wire/messagepack.js';
 import { type Table, unpackLinks } from '../../../shared/wire/tables.js';
 
@@ -26,8 +27,12 @@ export class ReplyGraph {
   private readonly byType = new Map<EntityType, ReplyEntity[]>();
   private readonly indexes = new Map<UniqueKey, Map<KeyValue | undefined, ReplyEntity>>();
   private readonly links = new Map<ForeignKey, Array<number[] | null>>();
+  private readonly parentKeys = new Map<ForeignKey, ParentKeys>();
 
-  constructor(model: Model, tables: readonly Table[] = []) {
+  constructor(
+    model: Model,
+    private readonly tables: readonly Table[] = [],
+  ) {
     this.entities = tables.map((table) => {
       const type = model.type(table.type);
       const columns = type.fields.map(({ name }) => table.fields.indexOf(name));
@@ -60,15 +65,24 @@ export class ReplyGraph {
   }
 
   private parentOf({ row, table, at }: ReplyEntity, foreignKey: ForeignKey): ReplyEntity | undefined {
-    const { name, fields, references, parent } = foreignKey;
-    const unsaved = table.parents?.[name]?.[at];
-    if (typeof unsaved === 'number') return this.of(parent)[unsaved];
+    const unsaved = table.parents?.[foreignKey.name]?.[at];
+    return typeof unsaved === 'number' ? this.of(foreignKey.parent)[unsaved] : this.namedBy(row, foreignKey);
+  }
+
+  /** The parent that a child's row names, which need not be in the reply itself. */
+  namedBy(row: Row, foreignKey: ForeignKey): ReplyEntity | undefined {
+    const { name, references, parent } = foreignKey;
+    let keys = this.parentKeys.get(foreignKey);
+    if (!keys) {
+      keys = new ParentKeys(foreignKey).learn(this.tables.flatMap(({ synonyms }) => synonyms?.[name] ?? []));
+      this.parentKeys.set(foreignKey, keys);
+    }
     let index = this.indexes.get(references);
     if (!index) {
       index = new Map(this.of(parent).map((entity) => [keyOf(references, entity.row), entity]));
       index.delete(undefined);
       this.indexes.set(references, index);
     }
-    return index.get(keyOf(fields, row));
+    return index.get(keys.of(row));
   }
 }

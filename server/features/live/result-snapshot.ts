@@ -77,6 +77,7 @@ export class ResultSnapshot {
           fields: table.fields,
           rows: patch(table.rows, prints, before?.prints),
           ...(table.links && { links: links === before?.links || table.links }),
+          ...(table.synonyms && { synonyms: table.synonyms }),
         };
       }),
     };

@@ -1,4 +1,6 @@
 // What a result depends on, put in the change feed's terms: tables, columns and tokens.
+import type { Field } from '../../../shared/model/entity-type.js';
+import { Link } from '../../mapping/link.js';
 import { columnOf, type Tables } from '../../mapping/tables.js';
 import { carried } from './conditions.js';
 import type { TableGraph } from './feed/table-graph.js';
@@ -13,13 +15,19 @@ const readByColumns = ({ type, conditions }: Dependency, tables: Tables): Depend
     .columns.flatMap(({ expression }) => expression?.reads ?? [])
     .map(({ type: other, near, far }) => ({ type: other, conditions: carried(conditions, near, far) }));
 
+/** A condition may have come over a foreign key whose other end spells the same key differently. */
+function isLinkedLoosely(field: Field, tables: Tables): boolean {
+  const incoming = field.owner.incoming.filter(({ references }) => references.includes(field));
+  return [...field.foreignKeys, ...incoming].some((foreignKey) => !Link.between(tables, foreignKey).isDirect);
+}
+
 function watchOf({ type, conditions }: Dependency, tables: Tables, tableGraph: TableGraph): Watch {
   const table = tables.of(type);
   const place = placeOf(table);
   const byColumn = new Map<string, Set<string>>();
   for (const [field, wires] of conditions) {
     const column = columnOf(table, field);
-    if (!hasTokens(column) || tableGraph.isLoose(place, column.name)) continue;
+    if (!hasTokens(column) || isLinkedLoosely(field, tables) || tableGraph.isLoose(place, column.name)) continue;
     byColumn.set(column.name, new Set(Array.from(new Set(wires), (wire) => tokenOf(column, wire))));
   }
   return { table: place, conditions: byColumn };

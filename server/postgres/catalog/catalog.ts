@@ -1,5 +1,27 @@
 // What PostgreSQL says about its tables. Introspection, `tierwire check` and the write planner read it.
 
+export type Comparison = '=' | '<' | '<=' | '>' | '>=';
+
+/** What plain SQL would not find for a type, or would find only on the search path. For an array, not of its items. */
+export interface TypeTraits {
+  /** As `operator(schema.name)`. Comparisons are those of the type's order, whatever they are named. */
+  operators?: Partial<Record<Comparison | 'like', string>>;
+  /** The qualified names of the aggregates of an extension that take and give the type. */
+  aggregates?: Partial<Record<'sum' | 'avg' | 'min' | 'max', string>>;
+  /** It has no B-tree order, so its `=` may mean anything: that of `box` compares areas. */
+  unordered?: boolean;
+  /** It has no `=` at all, as `point` and `xml` have none. */
+  lacksEquality?: boolean;
+}
+
+export interface Collation {
+  sql: string;
+  /** Texts that differ may be equal under it. */
+  nondeterministic?: boolean;
+  /** This server's LIKE and `strpos` refuse it. */
+  unsearchable?: boolean;
+}
+
 export interface CatalogColumn {
   name: string;
   /** The name for `FieldSpec.type`: domains resolved, `enum` for enums, `[]` appended for arrays. */
@@ -11,6 +33,9 @@ export interface CatalogColumn {
   cast: string;
   /** What separates the items of an array in its text form: `,` for all but `box`. */
   delimiter: string;
+  traits?: TypeTraits;
+  /** Absent for the database's own. */
+  collation?: Collation;
   nullable: boolean;
   /** SQL that gives the default of the column or its domain, whatever the search path; `nextval` for an identity whose sequence the role may use. */
   default?: string;

@@ -73,6 +73,7 @@ function toColumn(row: ColumnRow, resolved: ResolvedType, kind: CatalogTable['ki
   };
   const fallback = row.computed ? undefined : (row.default ?? domainDefault);
   if (fallback !== undefined) column.default = fallback;
+  if (row.collation) column.collation = row.collation;
   if (row.indexed) column.indexed = true;
   if (row.identity) column.identity = row.identity;
   if (row.comment !== undefined) column.comment = row.comment;

@@ -8,6 +8,7 @@ import type { Entry } from '../../../shared/tracking/entry.js';
 import { issueOf, showIssues, validationError } from '../../../shared/tracking/validate.js';
 import type { Runner } from '../../postgres/session/connection.js';
 import { term } from '../../read/term.js';
+import { compare } from '../../mapping/equality.js';
 import { columnList, modelRow, parseRows, SqlBuilder } from '../../mapping/sql-builder.js';
 import { columnOf, type Table, type Tables } from '../../mapping/tables.js';
 import type { CustomStorage } from '../../mapping/custom-storage.js';
@@ -106,15 +107,11 @@ async function writeValues(
   ];
   const { entity, definition, value } = storage.columns;
   const identity = [...entity, definition];
-  const lists = types.map((typed, at) =>
-    sql.list(
-      writes.map((write) => write[at]),
-      typed,
-    ),
-  );
+  const { from, values } = sql.rows('w', types, writes);
+  const same = identity.map((column, at) => compare(`v.${column}`, '=', `u.${column}`, types[at] ?? {}));
   const text =
-    `with u(${[...identity, value].join(', ')}) as (select * from unnest(${lists.join(', ')})), ` +
-    `cleared as (delete from ${storage.values} v using u where u.${value} is null and ${identity.map((column) => `v.${column} = u.${column}`).join(' and ')}) ` +
+    `with u(${[...identity, value].join(', ')}) as (select ${values.join(', ')} from ${from}), ` +
+    `cleared as (delete from ${storage.values} v using u where u.${value} is null and ${same.join(' and ')}) ` +
     `insert into ${storage.values} (${[...identity, value].join(', ')}) select * from u where u.${value} is not null ` +
     `on conflict (${identity.join(', ')}) do update set ${value} = excluded.${value}`;
   await runner.run(sql.finish(text));

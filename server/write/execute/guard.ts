@@ -1,5 +1,6 @@
 // What a statement has to check and bring back by itself, when its rows were not read first.
 import type { Field, Row } from '../../../shared/model/entity-type.js';
+import { compare } from '../../mapping/equality.js';
 import { comparable, type SqlBuilder } from '../../mapping/sql-builder.js';
 import { type Column, keyColumns, type Table } from '../../mapping/tables.js';
 import type { Compiler } from '../../read/compiler.js';
@@ -47,7 +48,9 @@ export class FormerValues {
   expression(sql: SqlBuilder): string {
     const { table, columns, observers } = this;
     if (!columns.length) return 'null';
-    const same = keyColumns(table).map((column) => `${comparable('o', column)} = ${comparable('t', column)}`);
+    const same = keyColumns(table).map((column) =>
+      compare(comparable('o', column), '=', comparable('t', column), column),
+    );
     const texts = columns.map((column) => `o.${column.sql}::text`);
     const wanted = observers.map((observer) => observer.isWatching(sql, table));
     return `case when ${wanted.join(' or ')} then (select to_json(array[${texts.join(', ')}]) from ${table.sql} o where ${same.join(' and ')}) end`;

@@ -1,5 +1,6 @@
 // One set-based statement for each step of a plan. The table is `t`, and each row that comes back ends in its number.
 import type { Field, Row } from '../../../shared/model/entity-type.js';
+import { compare } from '../../mapping/equality.js';
 import { columnList, comparable, LONGEST_PREPARED_LIST, type SqlBuilder } from '../../mapping/sql-builder.js';
 import { type Column, columnOf, keyColumns, type Table } from '../../mapping/tables.js';
 import type { Statement } from '../../postgres/session/connection.js';
@@ -76,8 +77,8 @@ export function insertStatement(sql: SqlBuilder, rows: StatementRows, returning:
   }
   const picks = columns.map((_, at) => `v${at}`);
   const returned = [...returning.columns, ...returning.extras].map((_, at) => `r${at}`);
-  const matched = key.map(
-    (column) => `w.r${returning.columns.indexOf(column)}::${column.cast} = v.v${columns.indexOf(column)}`,
+  const matched = key.map((column) =>
+    compare(`w.r${returning.columns.indexOf(column)}::${column.cast}`, '=', `v.v${columns.indexOf(column)}`, column),
   );
   return sql.finish(
     `with v(${['n', ...picks].join(', ')}) as materialized (select ${['u.n', ...values.values()].join(', ')} from ${from}), ` +
@@ -107,7 +108,7 @@ function matching(sql: SqlBuilder, source: RowSource, { table, keys }: Statement
   const key = keyColumns(table);
   const conditions = key.map((column, at) => {
     const wires = keys.map((values) => values[at]);
-    return `${comparable('t', column)} = ${source.add(wires, column)}`;
+    return compare(comparable('t', column), '=', source.add(wires, column), column);
   });
   if (source.size > 1) conditions.push(narrowing(sql, key[0] as Column, keys));
   if (guard) {

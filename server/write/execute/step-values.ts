@@ -1,4 +1,6 @@
+import { Invalid } from '../../../shared/model/codec.js';
 import { type Field, keyValues, type Row } from '../../../shared/model/entity-type.js';
+import { inheritedValue } from '../../../shared/model/synonyms.js';
 import { type Column, isStored } from '../../mapping/tables.js';
 import type { Batch } from '../batch.js';
 import type { WriteStep } from '../plan/step.js';
@@ -56,9 +58,13 @@ export class StepValues {
       const known = parents.get(foreignKey);
       const parent = known?.rows[row];
       if (!known || parent === undefined) continue;
-      const { index } = foreignKey.references[foreignKey.fields.indexOf(field)] as Field;
+      const reference = foreignKey.references[foreignKey.fields.indexOf(field)] as Field;
+      const { index } = reference;
       const wire = known.batch.written[parent]?.[index] ?? this.reserved.get(known.batch)?.[parent]?.[index];
-      if (wire !== undefined) return wire;
+      if (wire === undefined) continue;
+      const inherited = inheritedValue(field, reference, wire);
+      // The database has the words for a key that does not fit.
+      return inherited instanceof Invalid ? wire : inherited;
     }
     return undefined;
   }

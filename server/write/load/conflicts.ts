@@ -3,7 +3,11 @@ import { sameWire } from '../../../shared/model/codec.js';
 import type { Row } from '../../../shared/model/entity-type.js';
 import { conflictError, RowConflict } from '../../../shared/tracking/conflict.js';
 import type { Entry } from '../../../shared/tracking/entry.js';
+import { groupBy } from '../../group-by.js';
+import { hasOneSpelling } from '../../mapping/equality.js';
+import type { Column } from '../../mapping/tables.js';
 import type { Runner } from '../../postgres/session/connection.js';
+import { areEqual } from '../../read/equal-values.js';
 import { type Batch, type BatchRow, inSaveOrder } from '../batch.js';
 import type { Claim } from '../workspace/request-entities.js';
 import type { Workspace } from '../workspace/workspace.js';
@@ -24,16 +28,46 @@ class ClaimConflict extends RowConflict {
   }
 }
 
-function isStale({ batch: { type, stored, originals }, row }: BatchRow): boolean {
+/** The columns that do not hold what the row's reader saw, to the letter. Undefined when the row is gone. */
+function changedColumns({ batch: { type, table, stored, originals }, row }: BatchRow): Column[] | undefined {
   const [current, expected] = [stored[row], originals[row]];
-  if (!current || !expected) return true;
-  if (type.concurrency === 'none') return false;
-  for (const { index, custom } of type.fields) {
-    if (expected[index] === undefined || current[index] === undefined) continue;
-    if (custom ? differences(current[index], expected[index]).length : !sameWire(expected[index], current[index]))
-      return true;
+  if (!current || !expected) return undefined;
+  if (type.concurrency === 'none') return [];
+  return table.columns.filter(({ field: { index, custom } }) => {
+    if (expected[index] === undefined || current[index] === undefined) return false;
+    return custom ? differences(current[index], expected[index]).length : !sameWire(expected[index], current[index]);
+  });
+}
+
+const valuesOf = ({ batch, row }: BatchRow, { field: { index } }: Column): Row => [
+  batch.stored[row]?.[index],
+  batch.originals[row]?.[index],
+];
+
+/** Whether two values that differ in their text can be equal, as 2.5 and 2.50 are. */
+function mayBeEqual(column: Column, values: Row): boolean {
+  if (column.custom || values.includes(null) || hasOneSpelling(column)) return false;
+  // `json` is compared as `jsonb`, which refuses some escapes.
+  return /^json(\[\])?$/.test(column.type) ? !/\\u(0000|d)/i.test(values.join()) : !column.traits?.unordered;
+}
+
+async function staleRows(runner: Runner, rows: readonly BatchRow[]): Promise<BatchRow[]> {
+  const stale = new Set<BatchRow>();
+  const doubts: Array<{ row: BatchRow; column: Column }> = [];
+  for (const row of rows) {
+    const changed = changedColumns(row);
+    if (!changed?.every((column) => mayBeEqual(column, valuesOf(row, column)))) stale.add(row);
+    else for (const column of changed) doubts.push({ row, column });
   }
-  return false;
+  for (const [column, own] of groupBy(doubts, (doubt) => doubt.column)) {
+    const equal = await areEqual(
+      runner,
+      column,
+      own.map(({ row }) => valuesOf(row, column)),
+    );
+    for (const [at, { row }] of own.entries()) if (!equal[at]) stale.add(row);
+  }
+  return stale.size ? rows.filter((row) => stale.has(row)) : [];
 }
 
 function conflictOf({ request, access }: Workspace, { batch, row }: BatchRow): ClaimConflict {
@@ -51,7 +85,7 @@ function conflictOf({ request, access }: Workspace, { batch, row }: BatchRow): C
  */
 export async function lockRows(workspace: Workspace, runner: Runner, rows: readonly BatchRow[]): Promise<void> {
   await readStoredRows(workspace, runner, rows, true);
-  const stale = rows.filter(isStale);
+  const stale = await staleRows(runner, rows);
   if (stale[0])
     throw conflictError(
       stale.map((row) => conflictOf(workspace, row)),

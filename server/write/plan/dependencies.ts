@@ -147,7 +147,8 @@ export class Dependencies {
 }
 
 function indexEntryOf(change: Change, unique: Unique): IndexEntry {
-  if (unique.computed) return change.indexEntries?.get(unique) ?? { before: undefined, after: undefined };
+  const read = change.indexEntries?.get(unique);
+  if (read || unique.computed) return read ?? { before: undefined, after: undefined };
   const entryFor = (row: Row): KeyValue | undefined => {
     if (unique.nullsDistinct) return keyOf(unique.fields, row);
     return JSON.stringify(unique.fields.map((field) => keyOf([field], row) ?? null));

@@ -1,14 +1,17 @@
+import { keyValues } from '../../../shared/model/entity-type.js';
 import { groupBy } from '../../group-by.js';
+import { collated, hasCanonicalKeys } from '../../mapping/equality.js';
 import { SqlBuilder } from '../../mapping/sql-builder.js';
 import { columnOf, type Table, type Unique } from '../../mapping/tables.js';
 import type { Runner } from '../../postgres/session/connection.js';
 import { type Change, type IndexEntry, resultOf, writesAny } from './change.js';
 
-/** Asks the database what the rows hold in indexes with expressions or a predicate, where their order could matter. */
+/** Asks the database which rows collide in indexes where only it can tell, if their order could matter. */
 export async function readIndexEntries(runner: Runner, changes: readonly Change[]): Promise<void> {
   const reads = [...groupBy(changes, (change) => change.table)].flatMap(([table, own]) =>
     table.uniques.flatMap((unique) => {
-      const touching = unique.computed ? own.filter((change) => writesAny(change, unique.fields)) : [];
+      const isOpaque = unique.computed || !unique.fields.every((field) => hasCanonicalKeys(columnOf(table, field)));
+      const touching = isOpaque ? own.filter((change) => writesAny(change, unique.fields)) : [];
       const matters = touching.length > 1 && touching.some(({ kind }) => kind === 'update');
       return matters ? readIndex(runner, table, unique, touching) : [];
     }),
@@ -20,19 +23,20 @@ async function readIndex(runner: Runner, table: Table, unique: Unique, changes: 
   const sql = new SqlBuilder();
   const rows = changes.flatMap((change) => [change.before ?? [], resultOf(change)]);
   const columns = unique.fields.map((field) => columnOf(table, field));
-  const lists = columns.map((column) =>
-    sql.list(
-      rows.map((row) => row[column.field.index]),
-      column,
-    ),
+  const { from, values } = sql.rows(
+    'u',
+    columns,
+    rows.map((row) => keyValues(unique.fields, row)),
   );
-  const named = columns.map((column, at) => `${sql.item(`u.c${at}`, column)} as ${column.sql}`);
+  const named = columns.map((column, at) => `${collated(`${values[at]}`, column)} as ${column.sql}`);
+  const parts = unique.parts.map((_, at) => `p${at}`).join(', ');
   const held = `row(${unique.parts.join(', ')})`;
   const conditions = [unique.predicate ?? 'true', unique.nullsDistinct ? `${held} is not null` : 'true'];
   const answers = await runner.run(
     sql.finish(
-      `select (select ${held}::text from (select ${named.join(', ')}) r where (${conditions.join(') and (')})) ` +
-        `from unnest(${lists.join(', ')}) with ordinality u(${columns.map((_, at) => `c${at}`).join(', ')}, n) order by u.n`,
+      // An entry is named by the first row that has it.
+      `select case when held then min(u.n) over (partition by held, ${parts}) end from ${from}, lateral ` +
+        `(select (${conditions.join(') and (')}), ${unique.parts.join(', ')} from (select ${named.join(', ')}) r) e(held, ${parts}) order by u.n`,
     ),
   );
   for (const [at, change] of changes.entries()) {

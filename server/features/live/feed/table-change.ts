@@ -33,8 +33,8 @@ export const placeOf = ({ catalog }: Table): string => `${catalog.schema}.${cata
 export const tokensIn = ({ values }: TableChange, column: string): readonly string[] | undefined =>
   Object.hasOwn(values, column) ? values[column] : undefined;
 
-export const hasTokens = ({ type, field }: Column): boolean =>
-  FAMILIES.has(type) && FAMILIES.get(type) === FAMILIES.get(field.type);
+export const hasTokens = ({ type, field, collation }: Column): boolean =>
+  !collation?.nondeterministic && FAMILIES.has(type) && FAMILIES.get(type) === FAMILIES.get(field.type);
 
 /** As PostgreSQL counts characters, where one may be two of JavaScript's. */
 function startOf(text: string): string {

@@ -1,9 +1,9 @@
 // What a response needs beyond its own rows. Each expansion has a query of its own, so one relation can be cut
 // differently in two places.
 import { type EntityType, type Field, keyOf, type Relation, type Row } from '../../../../shared/model/entity-type.js';
+import { ParentKeys } from '../../../../shared/model/synonyms.js';
 import { keysOf } from '../../../../shared/query/load.js';
 import type { AggregateNode, Expression, Selection } from '../../../../shared/query/tree.js';
-import { endsOf } from '../../../read/relation-select.js';
 import { unsupported } from '../errors.js';
 import type { Exchange } from '../exchange.js';
 
@@ -15,18 +15,18 @@ async function readParents(
   relation: Relation,
   selection: Selection,
 ): Promise<Row[][]> {
-  const { owner, name, target } = relation;
-  const [near, far] = endsOf(relation);
-  let { found } = await exchange.read('load', {
+  const { owner, name, target, foreignKey } = relation;
+  const { found, graph } = await exchange.read('load', {
     entity: owner.name,
     include: { relation: name },
-    keys: keysOf(near, owners),
+    keys: keysOf(new ParentKeys(foreignKey).parts, owners),
   });
   // An include cannot filter a parent.
-  if (selection.where)
-    ({ found } = await exchange.read('query', { entity: target.name, keys: keysOf(target.key, found), ...selection }));
-  const byKey = new Map(found.map((row) => [keyOf(far, row), [row]]));
-  return owners.map((row) => byKey.get(keyOf(near, row)) ?? []);
+  const { found: passed } = selection.where
+    ? await exchange.read('query', { entity: target.name, keys: keysOf(target.key, found), ...selection })
+    : { found };
+  const byKey = new Map(passed.map((row) => [keyOf(foreignKey.references, row), [row]]));
+  return owners.map((row) => byKey.get(keyOf(foreignKey.references, graph.namedBy(row, foreignKey)?.row ?? [])) ?? []);
 }
 
 /** The related rows of each owner. */

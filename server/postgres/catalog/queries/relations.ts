@@ -1,5 +1,6 @@
-import type { CatalogTable } from '../catalog.js';
+import type { CatalogTable, Collation } from '../catalog.js';
 import { givenOids, isApplicationObject } from './session.js';
+import { collationOf } from './types.js';
 
 export interface RelationRow extends Omit<CatalogTable, 'columns' | 'uniques' | 'foreignKeys' | 'checks'> {
   oid: string;
@@ -46,6 +47,7 @@ export interface ColumnRow {
   name: string;
   typeOid: string;
   modifier: number;
+  collation?: Collation;
   notNull: boolean;
   computed: boolean;
   indexed: boolean;
@@ -61,6 +63,7 @@ export const columnsSql = `
     (a.attrelid, a.attnum) in (
       select indrelid, indkey[0] from pg_index join pg_class i on i.oid = indexrelid join pg_am on pg_am.oid = i.relam
       where indisvalid and indpred is null and amname = 'btree') as indexed,
+    ${collationOf('a.attcollation')} as collation,
     case a.attidentity when 'a' then 'always' when 'd' then 'default' end as identity,
     case when a.attidentity <> '' then (
         select format('nextval(%L::regclass)', link.objid::regclass)

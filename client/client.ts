@@ -1,4 +1,4 @@
-import type { Strategy } from '../shared/tracking/save-graph.js';
+import type { Strategy } from '../shared/tracking/changes/save-graph.js';
 import { Context, checkedStrategy } from './context/context.js';
 import { ServiceCall } from './context/service-call.js';
 import { BaseClient } from './rpc/base-client.js';

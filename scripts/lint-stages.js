@@ -5,6 +5,10 @@ import { dirname, relative, resolve, sep } from 'node:path';
 const STAGES = {
   server:
     '. limits config postgres mapping access auth read write services calls channels features app cli vite index.ts',
+  shared: '. model wire custom tracking query unit-of-work.ts codegen index.ts',
+  'shared/tracking': 'state graph changes merge entities',
+  client: '. transport rpc context client.ts live portable offline react index.ts console',
+  'client/console': 'ui model data security services activity',
   'server/postgres': 'driver catalog session migrations embedded',
   'server/write': '. decode authorize load plan explain-failure.ts workspace result hooks validate execute pipeline.ts',
   'server/calls': 'entities db built-in',

@@ -37,6 +37,9 @@ export interface ConflictField {
   theirs: unknown;
 }
 
+/** One choice for the whole row, or a side by the name of a field, a reference or a custom field (`custom.size`). */
+export type Resolution = 'mine' | 'theirs' | 'merge' | Readonly<Record<string, 'mine' | 'theirs' | undefined>>;
+
 /** A row that someone else changed or deleted after it was read. */
 export interface Conflict {
   entity: object;
@@ -46,8 +49,9 @@ export interface Conflict {
   /**
    * Makes the stored row the new baseline, so that the next save can pass. `mine` keeps every value
    * of this object, `theirs` drops its edits, and `merge` keeps its edits and takes their other changes.
+   * With a side for each field, the fields that are left out are merged.
    */
-  resolve(choice: 'mine' | 'theirs' | 'merge'): void;
+  resolve(choice: Resolution): void;
 }
 
 export interface ErrorFacts {

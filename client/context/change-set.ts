@@ -1,10 +1,9 @@
-import { TierwireError } from '../../shared/errors.js';
-import { type Sent, snapshot } from '../../shared/tracking/accept.js';
-import type { Collection } from '../../shared/tracking/collection.js';
-import { isChecked } from '../../shared/tracking/concurrency.js';
-import type { EntityTables } from '../../shared/tracking/entity-tables.js';
-import type { Entry } from '../../shared/tracking/entry.js';
-import { detach } from '../../shared/tracking/lifecycle.js';
+import { isChecked } from '../../shared/tracking/changes/concurrency.js';
+import type { EntityTables } from '../../shared/tracking/changes/entity-tables.js';
+import { beginFlight, endFlight, snapshot } from '../../shared/tracking/changes/in-flight.js';
+import { movesLeftBehind } from '../../shared/tracking/changes/save-graph.js';
+import type { Collection } from '../../shared/tracking/graph/collection.js';
+import type { Entry, Sent } from '../../shared/tracking/state/entry.js';
 import type { Table } from '../../shared/wire/tables.js';
 import type { SentEntities } from '../rpc/reply-error.js';
 
@@ -20,44 +19,30 @@ export interface ChangeSet {
 export function packChangeSet(entities: EntityTables, collections?: ReadonlySet<Collection>): ChangeSet {
   const tables = entities.write({
     fields: (type) => type.fields.filter((field) => !field.transient),
-    stored: (entry, field) => !!field.key || isChecked(entry, field) || (!!field.custom && entry.isChanged(field)),
+    stored: (entry, field) =>
+      !!field.key || isChecked(entry, field) || (!!field.customFields && entry.isChanged(field)),
     splitsFields: true,
     lists: (collection) => !!collection.owner.stored && !!collections?.has(collection),
   });
   const sent = new Map<string, Sent[]>(
     [...entities.groups].map(([type, { entries }]) => [type.name, entries.map(snapshot)]),
   );
-  return { tables, sent, changed: [...entities.places.keys()].filter((entry) => entry.tracker.pending.has(entry)) };
+  const changed = [...entities.places.keys()].filter((entry) => entry.tracker.pending.has(entry));
+  const removed = changed.find((entry) => entry.removed);
+  // Only the server knows how far a deletion cascades, so it is told which rows have to outlive it.
+  const moves = removed ? [...movesLeftBehind(removed.tracker, changed)] : [];
+  if (moves.length && tables[0]) tables[0].moved = Object.fromEntries(moves.map(([{ name }, keys]) => [name, keys]));
+  return { tables, sent, changed };
 }
 
-/**
- * Resolves when no request carries changes of these entries any more; undefined when none does now. Rejects if one
- * is left unanswered, since only its own context can find out what became of it.
- */
-export function whenSettled(entries: Iterable<Entry>): Promise<unknown> | undefined {
-  const waits = new Set<Promise<unknown>>();
-  for (const { sending } of entries) if (sending) waits.add(sending);
-  if (!waits.size) return undefined;
-  return Promise.all(waits).then((unanswered) => {
-    if (unanswered.includes(true))
-      throw new TierwireError(
-        'UNAVAILABLE',
-        'An earlier save of these entities is unanswered. Save their context again.',
-      );
-  });
-}
-
-/** Marks a change set as in flight, so that no second request saves them too. Returns the function that releases it. */
-export function markInFlight({ changed }: ChangeSet): (unanswered?: boolean) => void {
+/** Marks a change set as in flight, so that no second request saves it too. Returns the function that releases it. */
+export function markInFlight({ sent, changed }: ChangeSet): (unanswered?: boolean) => void {
   let release: (unanswered?: boolean) => void;
-  const flight = new Promise<boolean | undefined>((resolve) => (release = resolve));
-  for (const entry of changed) entry.sending = flight;
+  const ended = new Promise<boolean | undefined>((resolve) => (release = resolve));
+  const carried = new Set(changed);
+  for (const rows of sent.values()) rows.forEach((taken) => carried.has(taken.entry) && beginFlight(taken, ended));
   return (unanswered) => {
-    for (const entry of unanswered ? [] : changed) {
-      entry.sending = undefined;
-      // It was removed meanwhile, and turned out not to be stored.
-      if (entry.removed && !entry.stored) detach(entry);
-    }
+    if (!unanswered) for (const entry of changed) endFlight(entry);
     release(unanswered);
   };
 }

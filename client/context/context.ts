@@ -4,22 +4,23 @@ import type { EntityClass } from '../../shared/model/spec.js';
 import type { QueryHost } from '../../shared/query/query.js';
 import type { QueryReply, QueryResult } from '../../shared/query/tree.js';
 import type { AnyEntity, Created } from '../../shared/query/types.js';
-import { adopt } from '../../shared/tracking/adopt.js';
-import { refuseUnknownNames } from '../../shared/tracking/entity-entry.js';
-import { entryOf } from '../../shared/tracking/entry.js';
-import { type ChangeListener, Notifier } from '../../shared/tracking/notifier.js';
-import { type Strategy, strategies } from '../../shared/tracking/save-graph.js';
-import { Tracker } from '../../shared/tracking/tracker.js';
-import { type InitialValues, UnitOfWork } from '../../shared/tracking/unit-of-work.js';
+import { strategies, type Strategy } from '../../shared/tracking/changes/save-graph.js';
+import { adopt } from '../../shared/tracking/entities/adopt.js';
+import { createTracker } from '../../shared/tracking/entities/create-tracker.js';
+import { refuseUnknownNames } from '../../shared/tracking/entities/entity-entry.js';
+import { entryOf } from '../../shared/tracking/state/entry.js';
+import { type ChangeListener, Notifier } from '../../shared/tracking/state/notifier.js';
+import type { Tracker } from '../../shared/tracking/state/tracker.js';
+import { type InitialValues, UnitOfWork } from '../../shared/unit-of-work.js';
 import { ReplyKind, type WireReply } from '../../shared/wire/envelope.js';
 import type { CallOptions, Request } from '../rpc/connection.js';
 import type { Link, UserWatcher } from '../rpc/link.js';
 import { throwIfError } from '../rpc/reply-error.js';
 import { read } from '../rpc/resend.js';
+import { type AnyService, createProxy, type ServiceProxy } from '../rpc/service-proxy.js';
 import { SaveQueue } from './save-queue.js';
 import { ServiceCall } from './service-call.js';
 import type { TrackingScope } from './tracking-scope.js';
-import { type AnyService, createProxy, type ServiceProxy } from '../rpc/service-proxy.js';
 
 export interface SaveOptions extends CallOptions {
   strategy?: Strategy;
@@ -188,8 +189,8 @@ export class Context extends UnitOfWork {
   }
 
   #newScope(): TrackingScope {
-    const tracker = new Tracker(this.#link.knownModel ?? new Model([]), this.#notifier);
-    tracker.lease = this.#link.lease;
+    const tracker = createTracker(this.#link.knownModel ?? new Model([]), { notifier: this.#notifier });
+    tracker.userSession = this.#link.userSession;
     return { tracker, queue: new SaveQueue(this.#link.connection, tracker) };
   }
 

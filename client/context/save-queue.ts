@@ -1,18 +1,20 @@
 import { hasCode, type Issue, type TierwireError } from '../../shared/errors.js';
-import { RowConflict } from '../../shared/tracking/conflict.js';
-import { EntityTables } from '../../shared/tracking/entity-tables.js';
-import type { Entry } from '../../shared/tracking/entry.js';
-import { detectAllChanges } from '../../shared/tracking/fields.js';
-import { mergeTables } from '../../shared/tracking/merge.js';
-import { entriesToSave, type Strategy } from '../../shared/tracking/save-graph.js';
-import type { Tracker } from '../../shared/tracking/tracker.js';
-import { showIssues, validate, validationError } from '../../shared/tracking/validate.js';
+import { EntityTables } from '../../shared/tracking/changes/entity-tables.js';
+import { detectAllChanges, detectChanges } from '../../shared/tracking/changes/fields.js';
+import { whenSettled } from '../../shared/tracking/changes/in-flight.js';
+import { entriesToSave, strategies, type Strategy } from '../../shared/tracking/changes/save-graph.js';
+import { showIssues, validate } from '../../shared/tracking/changes/validate.js';
+import { RowConflict } from '../../shared/tracking/merge/conflict.js';
+import { mergeTables } from '../../shared/tracking/merge/merge.js';
+import type { Entry } from '../../shared/tracking/state/entry.js';
+import type { Tracker } from '../../shared/tracking/state/tracker.js';
+import { validationError } from '../../shared/validation-error.js';
 import type { Table } from '../../shared/wire/tables.js';
 import type { Connection, Request } from '../rpc/connection.js';
 import { oneAtATime } from '../rpc/one-at-a-time.js';
 import { throwIfError } from '../rpc/reply-error.js';
 import { type Delivery, deliver, type ResendOptions } from '../rpc/resend.js';
-import { whenSettled, markInFlight, packChangeSet, type ChangeSet } from './change-set.js';
+import { markInFlight, packChangeSet, type ChangeSet } from './change-set.js';
 
 export interface SaveRequest extends ResendOptions {
   strategy: Strategy;
@@ -49,7 +51,7 @@ export class SaveQueue {
 
   /** True once the user who made these changes has left. */
   disowned(): boolean {
-    return !!this.tracker.lease?.ended;
+    return !!this.tracker.userSession?.ended;
   }
 
   /** When nothing is ahead of it, it reads the entities before it returns, so later edits are not part of it. */
@@ -90,7 +92,8 @@ export class SaveQueue {
   private async saveOnce(roots: readonly Entry[] | undefined, options: SaveRequest): Promise<void> {
     const { tracker } = this;
     const gather = (): Entry[] => {
-      detectAllChanges(tracker);
+      if (roots && !strategies[options.strategy].savesGraph) for (const root of roots) detectChanges(root);
+      else detectAllChanges(tracker);
       return entriesToSave(tracker, roots, options.strategy);
     };
     let entries = gather();
@@ -141,7 +144,7 @@ export class SaveQueue {
 
   async send(outgoing: Outgoing, options: ResendOptions, stored?: Promise<void>): Promise<void> {
     const { changeSet, request, release } = outgoing;
-    request.lease = this.tracker.lease;
+    request.userSession = this.tracker.userSession;
     const attempt = async (): Promise<void> => {
       try {
         if (stored) await stored;

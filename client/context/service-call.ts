@@ -1,21 +1,24 @@
 // One call of a service method: the entities that go with its arguments, and those that come back.
 import { badRequest } from '../../shared/errors.js';
-import { adopt } from '../../shared/tracking/adopt.js';
-import type { Collection } from '../../shared/tracking/collection.js';
-import { EntityTables } from '../../shared/tracking/entity-tables.js';
-import { type Entry, entryOf } from '../../shared/tracking/entry.js';
-import { detectAllChanges } from '../../shared/tracking/fields.js';
-import { readValue } from '../../shared/tracking/read-value.js';
-import { type Strategy, strategies, walkGraph } from '../../shared/tracking/save-graph.js';
-import { type Lease, Tracker } from '../../shared/tracking/tracker.js';
+import { EntityTables } from '../../shared/tracking/changes/entity-tables.js';
+import { detectAllChanges } from '../../shared/tracking/changes/fields.js';
+import { whenSettled } from '../../shared/tracking/changes/in-flight.js';
+import { strategies, type Strategy, walkGraph } from '../../shared/tracking/changes/save-graph.js';
+import { adopt } from '../../shared/tracking/entities/adopt.js';
+import { createTracker } from '../../shared/tracking/entities/create-tracker.js';
+import type { Collection } from '../../shared/tracking/graph/collection.js';
+import { readValue } from '../../shared/tracking/merge/read-value.js';
+import { type Entry, entryOf } from '../../shared/tracking/state/entry.js';
+import type { Read } from '../../shared/tracking/state/timeline.js';
+import type { Tracker, UserSession } from '../../shared/tracking/state/tracker.js';
 import { ReplyKind, type WireReply } from '../../shared/wire/envelope.js';
-import { type Place, packValue, unpackValue } from '../../shared/wire/values.js';
+import { packValue, type Place, unpackValue } from '../../shared/wire/values.js';
 import type { Request } from '../rpc/connection.js';
 import type { Link } from '../rpc/link.js';
 import { throwIfError } from '../rpc/reply-error.js';
 import { invoke, type ResendOptions } from '../rpc/resend.js';
+import { markInFlight, packChangeSet, type ChangeSet } from './change-set.js';
 import type { TrackingScope } from './tracking-scope.js';
-import { whenSettled, markInFlight, packChangeSet, type ChangeSet } from './change-set.js';
 
 export interface ServiceTarget {
   readonly link: Link;
@@ -29,7 +32,7 @@ export interface ServiceTarget {
 export class ServiceCall {
   private tracker: Tracker | undefined;
   private changeSet: ChangeSet | undefined;
-  private since: number | undefined;
+  private begun: Read | undefined;
 
   constructor(
     private readonly target: ServiceTarget,
@@ -39,19 +42,21 @@ export class ServiceCall {
 
   async run(streams: () => void): Promise<unknown> {
     const { link, options } = this.target;
-    const { lease } = link;
+    const { userSession } = link;
     const found = this.target.scope?.();
     const scope = found instanceof Promise ? await found : found;
     this.tracker = scope?.tracker;
-    let request = this.request(lease);
+    let request = this.request(userSession);
     while (this.changeSet) {
       const { changed } = this.changeSet;
       const wait = changed.length && scope?.queue.unanswered ? scope.queue.settle(options) : whenSettled(changed);
       if (!wait) break;
       await wait;
-      request = this.request(lease);
+      request = this.request(userSession);
     }
     const release = this.changeSet && markInFlight(this.changeSet);
+    const timeline = this.tracker?.timeline;
+    const begun = (this.begun = timeline?.begin('call'));
     try {
       const reply = await invoke(link.connection, request, options);
       if (reply[3]?.stream) streams();
@@ -60,6 +65,7 @@ export class ServiceCall {
       throwIfError(reply, this.changeSet?.sent);
       return unpackValue(reply[2]);
     } finally {
+      if (begun) timeline?.end(begun);
       release?.();
     }
   }
@@ -70,7 +76,7 @@ export class ServiceCall {
       if (reply[1] === ReplyKind.end) return;
       // Without a context nothing keeps the items, so a long stream does not pile up.
       if (!scope && !this.changeSet) this.tracker = undefined;
-      this.since = undefined;
+      this.begun = undefined;
       yield await this.read(reply);
     }
   }
@@ -84,18 +90,18 @@ export class ServiceCall {
     }
     const tracker =
       untracked || !this.tracker
-        ? new Tracker(await this.target.link.model(), undefined, untracked ? 'cut' : 'whole')
+        ? createTracker(await this.target.link.model(), { untracked: untracked ? 'cut' : 'whole' })
         : this.tracker;
     await scope?.queue.barrier(tables);
     const value = readValue(tracker, reply[1] === ReplyKind.error ? null : reply[2], tables, {
       sent,
-      since: this.since,
+      read: tracker === this.tracker ? this.begun : undefined,
     });
     throwIfError(reply, sent);
     return value;
   }
 
-  private request(lease: Lease): Request {
+  private request(userSession: UserSession): Request {
     const { destination, strategy } = this.target;
     const { loadsGraph, savesGraph } = strategies[strategy];
     let entities: EntityTables | undefined;
@@ -108,14 +114,13 @@ export class ServiceCall {
       destination,
       method: this.method,
       args,
-      lease,
+      userSession,
       extras: loadsGraph ? { graph: true } : undefined,
     };
     if (entities) {
       this.changeSet = packChangeSet(entities, gatherGraphs(entities, savesGraph));
       request.extras = { ...request.extras, tables: this.changeSet.tables };
     }
-    this.since = this.tracker?.clock;
     return request;
   }
 
@@ -133,7 +138,7 @@ export class ServiceCall {
     const neighbours = Object.values(value).flat() as unknown[];
     this.tracker ??=
       neighbours.map((item) => (item ? entryOf(item as object) : undefined)).find((entry) => entry?.tracked)?.tracker ??
-      new Tracker(model);
+      createTracker(model);
     return adopt(this.tracker, value);
   }
 }

@@ -1,4 +1,4 @@
-import type { Tracker } from '../../shared/tracking/tracker.js';
+import type { Tracker } from '../../shared/tracking/state/tracker.js';
 import type { SaveQueue } from './save-queue.js';
 
 /** A context's entities and its saves. `clear` replaces both at once, so that late replies reach only the old pair. */

@@ -1,7 +1,7 @@
 import { badRequest } from '../../shared/errors.js';
-import { entryOf } from '../../shared/tracking/entry.js';
-import { detectChanges } from '../../shared/tracking/fields.js';
-import { showIssues, validate } from '../../shared/tracking/validate.js';
+import { detectChanges } from '../../shared/tracking/changes/fields.js';
+import { showIssues, validate } from '../../shared/tracking/changes/validate.js';
+import { entryOf } from '../../shared/tracking/state/entry.js';
 
 /** Runs the checks that a save would run in the client, and puts what they find in the entry's `errors`. */
 export async function validateEntity(entity: object): Promise<boolean> {

@@ -1,11 +1,13 @@
 import { keyOf, type Row } from '../../shared/model/entity-type.js';
 import { type Draft, readItems } from '../../shared/query/draft.js';
 import type { QueryReply } from '../../shared/query/tree.js';
-import type { Entry } from '../../shared/tracking/entry.js';
-import { detectChanges } from '../../shared/tracking/fields.js';
-import { detach } from '../../shared/tracking/lifecycle.js';
-import { mergeTables } from '../../shared/tracking/merge.js';
-import type { Tracker } from '../../shared/tracking/tracker.js';
+import { detectChanges } from '../../shared/tracking/changes/fields.js';
+import { detach } from '../../shared/tracking/graph/removal.js';
+import { mergeTables } from '../../shared/tracking/merge/merge.js';
+import type { Entry } from '../../shared/tracking/state/entry.js';
+import { isAhead, type Read } from '../../shared/tracking/state/timeline.js';
+import type { Tracker } from '../../shared/tracking/state/tracker.js';
+import { setLatest } from '../../shared/tracking/state/transitions.js';
 import type { Departure } from '../../shared/wire/live.js';
 import { sameReply } from './apply-change.js';
 
@@ -16,7 +18,7 @@ export class LiveResult {
   private readonly tracked: boolean;
   private readonly siblings: Set<LiveResult>;
   private reply: QueryReply | undefined;
-  private since = 0;
+  private read: Read | undefined;
   private roots: Entry[] = [];
   private held = new Set<Entry | undefined>();
   private items: object[] | undefined;
@@ -31,40 +33,32 @@ export class LiveResult {
     resultsByTracker.set(tracker, this.siblings.add(this));
   }
 
-  /** The context has saved since the clock stood at `since`, so a reply may be older than what it holds. */
-  isAheadOf(since: number): boolean {
-    return this.tracked && (this.tracker.clock > since || this.deletions > 0);
-  }
-
-  /** How many of the entities last shown the context has deleted since. */
-  get deletions(): number {
-    return [...this.held].filter((entry) => entry?.outlivedRow).length;
+  /** The context has saved since `read` began, so its reply may be older than what the context holds. */
+  isAheadOf(read: Read): boolean {
+    return this.tracked && this.tracker.timeline.writes > read.since;
   }
 
   /** What it last told of still belongs to the context. */
-  get standing(): boolean {
+  get isCurrent(): boolean {
     return !!this.reply && !this.tracker.closed;
   }
 
-  show(reply: QueryReply, since: number, departures: readonly Departure[] = []): void {
+  show(reply: QueryReply, read: Read, departures: readonly Departure[] = []): void {
     const changed = !this.reply || !sameReply(this.reply, reply);
     this.reply = reply;
-    this.since = since;
+    this.read = read;
     if (!this.tracked) {
       if (changed) this.tell(readItems(this.draft, reply, this.tracker));
       return;
     }
     const before = this.held;
-    const tables = mergeTables(this.tracker, reply.tables, { since });
+    const tables = mergeTables(this.tracker, reply.tables, { read });
     this.roots = (tables[0]?.entries.slice(0, reply.result.count) ?? []) as Entry[];
     this.held = new Set(tables.flatMap((table) => table?.entries ?? []));
-    for (const departure of departures) this.seeOff(departure);
+    for (const departure of departures) this.applyDeparture(departure, read);
     // This query may have laid an older row over a sibling's, and will not hear of that row again.
     const left = [...before].filter((entry) => !this.held.has(entry));
-    for (const sibling of this.siblings) {
-      if (sibling.reply && left.some((entry) => sibling.held.has(entry)) && !sibling.isAheadOf(sibling.since))
-        mergeTables(this.tracker, sibling.reply.tables, { since: sibling.since });
-    }
+    for (const sibling of this.siblings) if (left.some((entry) => sibling.held.has(entry))) sibling.mergeAgain();
     this.list(changed);
   }
 
@@ -82,9 +76,14 @@ export class LiveResult {
     this.siblings.delete(this);
   }
 
+  private mergeAgain(): void {
+    const { reply, read } = this;
+    if (reply && read && !this.isAheadOf(read)) mergeTables(this.tracker, reply.tables, { read });
+  }
+
   /** Updates the entities that no longer match, and lets go of those that no longer exist, unless they are edited. */
-  private seeOff({ type: name, keys, remaining }: Departure): void {
-    const { tracker, since } = this;
+  private applyDeparture({ type: name, keys, remaining }: Departure, read: Read): void {
+    const { tracker } = this;
     const type = tracker.model.types.get(name);
     if (!type) return;
     const byPosition = type.key.map((field, index) => ({ ...field, index }));
@@ -92,13 +91,15 @@ export class LiveResult {
     const rows = new Map(remaining.rows.map((row) => [keyOf(byColumn, row as Row), row]));
     const updates: Row[] = [];
     for (const key of keys.map((parts) => keyOf(byPosition, parts))) {
-      const entry = tracker.identities.get(type.key, key);
+      const entry = tracker.identities.get(type.root.key, key);
       if (!entry || [...this.siblings].some(({ held }) => held.has(entry))) continue;
       const row = rows.get(key);
       detectChanges(entry);
       if (row) updates.push(row);
-      else if (entry.state === 'unchanged' && entry.savedAt <= since) detach(entry);
+      else if (!entry.stored || isAhead(entry, read)) continue;
+      else if (entry.state === 'unchanged' && !entry.flight) detach(entry);
+      else setLatest(entry, null);
     }
-    mergeTables(tracker, [{ ...remaining, rows: updates }], { since });
+    mergeTables(tracker, [{ ...remaining, rows: updates }], { read: { ...read, source: 'call' } });
   }
 }

@@ -3,10 +3,10 @@ import { Query } from '../../shared/query/query.js';
 import type { QueryReply, QueryTree } from '../../shared/query/tree.js';
 import type { Departure, LiveMessage } from '../../shared/wire/live.js';
 import { packValue } from '../../shared/wire/values.js';
-import { backoff } from '../rpc/backoff.js';
 import { Context } from '../context/context.js';
-import type { Link } from '../rpc/link.js';
 import type { SaveQueue } from '../context/save-queue.js';
+import { backoff } from '../rpc/backoff.js';
+import type { Link } from '../rpc/link.js';
 import { applyChange } from './apply-change.js';
 import { Channel, type ChannelMember } from './channel.js';
 import { LiveResult } from './live-result.js';
@@ -91,7 +91,7 @@ export class Watcher<T> implements ChannelMember {
     // A token function may have a fresh token by now.
     if (PASSING.includes(error.code) || (signedOut && !failures))
       return pause(signal, backoff(failures, FIRST_DELAY_MS, LONGEST_DELAY_MS));
-    if (this.shownTo && !this.result?.standing) this.tell([]);
+    if (this.shownTo && !this.result?.isCurrent) this.tell([]);
     if (!signedOut) this.end();
     callOut(this.onError, error);
     await pause(signal);
@@ -133,25 +133,28 @@ export class Watcher<T> implements ChannelMember {
     const number = channel.nextNumber();
     const departures: Departure[] = [];
     let reply: QueryReply | undefined;
-    let since = tracker.clock;
-    let { deletions } = result;
+    const { timeline } = tracker;
+    let read = timeline.begin('push');
     let syncing = true;
-    for await (const message of channel.call('watch', [packValue(tree, 'query'), number], { signal })) {
-      const { change, synced } = message as LiveMessage;
-      this.failures = 0;
-      if (change) reply = applyChange(reply, change);
-      departures.push(...(change?.departures ?? []));
-      if (!reply || (syncing && !synced)) continue;
-      await queue.barrier(reply.tables);
-      if (signal.aborted || tracker.closed) return;
-      // The merge keeps what was saved during a sync, so a busy writer still sees others. It would undo a deletion.
-      if (synced ? result.deletions === deletions : !result.isAheadOf(since))
-        result.show(reply, since, departures.splice(0));
-      syncing = result.isAheadOf(since);
-      if (!syncing) continue;
-      since = tracker.clock;
-      deletions = result.deletions;
-      if (!(await channel.sync(number, { signal }))) return;
+    try {
+      for await (const message of channel.call('watch', [packValue(tree, 'query'), number], { signal })) {
+        const { change, synced } = message as LiveMessage;
+        this.failures = 0;
+        if (change) reply = applyChange(reply, change);
+        departures.push(...(change?.departures ?? []));
+        if (!reply || (syncing && !synced)) continue;
+        await queue.barrier(reply.tables);
+        if (signal.aborted || tracker.closed) return;
+        syncing = result.isAheadOf(read);
+        // The merge keeps what was saved or deleted during a sync, so a busy writer still sees others.
+        if (synced || !syncing) result.show(reply, { ...read, order: timeline.now().order }, departures.splice(0));
+        timeline.end(read);
+        if (!syncing) continue;
+        read = timeline.begin('push');
+        if (!(await channel.sync(number, { signal }))) return;
+      }
+    } finally {
+      timeline.end(read);
     }
   }
 

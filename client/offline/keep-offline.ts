@@ -52,7 +52,7 @@ class Keeper implements Offline {
   readonly #options: OfflineOptions;
   readonly #listeners = new Set<() => void>();
   readonly #stops: Array<() => void>;
-  readonly #firstLease: Link['lease'];
+  readonly #firstUserSession: Link['userSession'];
   #session: OfflineSession | undefined;
   /** The closed session, until the store has taken its work. */
   #unstored: OfflineSession | undefined;
@@ -68,7 +68,7 @@ class Keeper implements Offline {
     this.#context = context;
     this.#inside = inside;
     this.#options = options;
-    this.#firstLease = link.lease;
+    this.#firstUserSession = link.userSession;
     hooks.saver = (queue) => ({
       save: async (roots, request) => {
         // Stored saves are older, so they go first.
@@ -195,7 +195,7 @@ class Keeper implements Offline {
     try {
       return (await probe(link))?.id ?? null;
     } catch (error) {
-      if (link.login.id !== undefined || this.#firstLease.ended) return link.login.id ?? null;
+      if (link.login.id !== undefined || this.#firstUserSession.ended) return link.login.id ?? null;
       if (this.#options.user === undefined) throw error;
       return link.login.assume(this.#options.user);
     }

@@ -1,9 +1,9 @@
 import { TierwireError } from '../../shared/errors.js';
-import type { Entry } from '../../shared/tracking/entry.js';
-import type { Link } from '../rpc/link.js';
+import type { Entry } from '../../shared/tracking/state/entry.js';
+import type { TrackingScope } from '../context/tracking-scope.js';
 import type { Skipped } from '../portable/records.js';
 import { findClash, isUnsettled } from '../portable/restore.js';
-import type { TrackingScope } from '../context/tracking-scope.js';
+import type { Link } from '../rpc/link.js';
 import { Journal } from './journal.js';
 import { Outbox, type OutboxHost } from './outbox.js';
 import { emptySnapshot, restoreSnapshot, type Snapshot, takeSnapshot } from './snapshot.js';

@@ -1,9 +1,9 @@
 import { hasCode, TierwireError } from '../../shared/errors.js';
-import type { Entry } from '../../shared/tracking/entry.js';
-import { oneAtATime } from '../rpc/one-at-a-time.js';
-import type { ResendOptions } from '../rpc/resend.js';
+import type { Entry } from '../../shared/tracking/state/entry.js';
 import type { Outgoing, SaveRequest } from '../context/save-queue.js';
 import type { TrackingScope } from '../context/tracking-scope.js';
+import { oneAtATime } from '../rpc/one-at-a-time.js';
+import type { ResendOptions } from '../rpc/resend.js';
 import { changesToSave, type QueuedSave, rewind, unansweredIn } from './queued-save.js';
 
 export interface OutboxHost {

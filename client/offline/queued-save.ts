@@ -1,11 +1,12 @@
 // What a save was asked to carry, kept apart from what has been typed since.
+import { differences } from '../../shared/custom/parts.js';
 import type { Row } from '../../shared/model/entity-type.js';
-import type { Entry } from '../../shared/tracking/entry.js';
-import { detectAllChanges } from '../../shared/tracking/fields.js';
-import { type Strategy, strategies, walkGraph } from '../../shared/tracking/save-graph.js';
-import { changesOf, withChange } from '../portable/records.js';
+import { detectAllChanges } from '../../shared/tracking/changes/fields.js';
+import { strategies, type Strategy, walkGraph } from '../../shared/tracking/changes/save-graph.js';
+import type { Entry } from '../../shared/tracking/state/entry.js';
 import type { Outgoing, SaveQueue } from '../context/save-queue.js';
 import type { TrackingScope } from '../context/tracking-scope.js';
+import { changesOf, withChange } from '../portable/records.js';
 
 /** A save that was asked for and has no outcome yet. */
 export interface QueuedSave {
@@ -35,7 +36,7 @@ export function changesToSave(
   ]);
   const reached = roots && (strategies[strategy].savesGraph ? walkGraph(tracker, roots).entries : new Set(roots));
   const valuesToSave = (entry: Entry): Row => {
-    if (entry.sending) return entry.values.slice();
+    if (entry.flight) return entry.values.slice();
     const asked = earlier.map(({ changes }) => changes.get(entry));
     const wasAsked = (index: number): boolean => asked.some((row) => row && row[index] !== undefined);
     return changesOf(entry).map((change, index) => (wasAsked(index) ? entry.values[index] : change));
@@ -52,10 +53,10 @@ export function rewind(entries: readonly Entry[], { changes }: QueuedSave): () =
     if (!asked) continue;
     const earlier = values.slice();
     for (const field of entry.changedFields()) {
-      const { index, identifying, foreignKeys, custom } = field;
+      const { index, identifying, foreignKeys, customFields } = field;
       if (identifying || foreignKeys.length) continue;
       const stored = entry.stored?.[index];
-      const stillEdited = custom?.logic.differences(stored, values[index]);
+      const stillEdited = customFields ? differences(stored, values[index]) : undefined;
       earlier[index] = asked[index] === undefined ? stored : withChange(field, stored, asked[index], stillEdited);
     }
     Object.assign(entry, { values: earlier, views: undefined });

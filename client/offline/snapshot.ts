@@ -1,11 +1,14 @@
 // A context's unsaved work as data: its changed entities, and the saves that are not settled.
 import { badRequest } from '../../shared/errors.js';
 import type { Json } from '../../shared/model/value-types.js';
-import type { Sent } from '../../shared/tracking/accept.js';
-import type { Entry } from '../../shared/tracking/entry.js';
-import { detectAllChanges } from '../../shared/tracking/fields.js';
+import { detectAllChanges } from '../../shared/tracking/changes/fields.js';
+import { sentValues, snapshot } from '../../shared/tracking/changes/in-flight.js';
+import type { Entry, Sent } from '../../shared/tracking/state/entry.js';
 import { UNSET } from '../../shared/wire/messagepack.js';
 import type { Table } from '../../shared/wire/tables.js';
+import { markInFlight } from '../context/change-set.js';
+import type { Outgoing } from '../context/save-queue.js';
+import type { TrackingScope } from '../context/tracking-scope.js';
 import { fromJsonSafe, toJsonSafe } from '../portable/json-safe.js';
 import {
   type EntityRecord,
@@ -17,9 +20,6 @@ import {
   writeValues,
 } from '../portable/records.js';
 import { type Places, restoreRecords } from '../portable/restore.js';
-import type { Outgoing } from '../context/save-queue.js';
-import type { TrackingScope } from '../context/tracking-scope.js';
-import { markInFlight } from '../context/change-set.js';
 import { unseal } from './export-format.js';
 import { type QueuedSave, unansweredIn } from './queued-save.js';
 
@@ -81,8 +81,12 @@ function writeRequest({ request, changeSet }: Outgoing, places: ReadonlyMap<Entr
     Array.from(changeSet.sent.get(type) ?? [], (taken: Sent | undefined) => {
       const entity = taken && places.get(taken.entry);
       if (!taken || entity === undefined) return null;
-      const { entry, values, parents } = taken;
-      return { entity, values: writeValues(entry.type, values), parents: writeParents(entry.type, parents, places) };
+      const { entry, parents } = taken;
+      return {
+        entity,
+        values: writeValues(entry.type, sentValues(taken)),
+        parents: writeParents(entry.type, parents, places),
+      };
     }),
   );
   return { key: request.key as string, tables: toJsonSafe(changeSet.tables), sent };
@@ -124,14 +128,19 @@ export function restoreSnapshot(
 function restoreRequest(record: RequestRecord, places: Places): Outgoing {
   const tables = fromJsonSafe(record.tables, { unset: UNSET }) as Table[];
   const sent = new Map<string, Sent[]>();
-  for (const [at, { type }] of tables.entries()) {
+  for (const [at, { type, changes }] of tables.entries()) {
     // An entity that is no longer here leaves a hole, since the reply names the others by row.
     const rows: Sent[] = [];
     for (const [row, taken] of record.sent[at]?.entries() ?? []) {
       const entry = taken && places[taken.entity];
       if (!entry) continue;
       const parents = entry.type.foreignKeys.map(({ name }) => places[taken.parents[name] ?? -1]);
-      rows[row] = { entry, values: readValues(entry.type, taken.values), parents };
+      rows[row] = {
+        ...snapshot(entry),
+        values: readValues(entry.type, taken.values),
+        parents,
+        removed: changes?.[row] === false,
+      };
     }
     sent.set(type, rows);
   }

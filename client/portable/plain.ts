@@ -1,9 +1,9 @@
 import { badRequest, TierwireError } from '../../shared/errors.js';
 import type { Json } from '../../shared/model/value-types.js';
-import { type Entry, entryOf } from '../../shared/tracking/entry.js';
-import { detectChanges } from '../../shared/tracking/fields.js';
-import { fillCollections } from '../../shared/tracking/fill-collections.js';
-import { parentOf } from '../../shared/tracking/links.js';
+import { detectChanges } from '../../shared/tracking/changes/fields.js';
+import { parentOf } from '../../shared/tracking/graph/links.js';
+import { fillCollections } from '../../shared/tracking/merge/fill-collections.js';
+import { type Entry, entryOf } from '../../shared/tracking/state/entry.js';
 import { Context } from '../context/context.js';
 import { fromJsonSafe, toJsonSafe } from './json-safe.js';
 import { type EntityRecord, writeRecord } from './records.js';
@@ -72,6 +72,6 @@ function restoreCollections(parent: Entry | undefined, { children }: EntityRecor
     const members = children[foreignKey.name]?.flatMap((place) => places[place] ?? []);
     // A collection that is loaded here may know of children that the copy does not.
     if (members && parent.stored && !parent.collections?.[foreignKey.parentIndex])
-      fillCollections(foreignKey, new Map([[parent, members]]), parent.tracker.clock);
+      fillCollections(foreignKey, new Map([[parent, members]]), parent.tracker.timeline.now());
   }
 }

@@ -1,8 +1,9 @@
 // Entities as data that outlives the program: everything goes by name, so that another model can read it.
+import { differences, overlay, partOf, partsOf } from '../../shared/custom/parts.js';
 import { Invalid } from '../../shared/model/codec.js';
 import type { EntityType, Field, Row } from '../../shared/model/entity-type.js';
 import type { Json } from '../../shared/model/value-types.js';
-import type { Entry } from '../../shared/tracking/entry.js';
+import type { Entry, Removal } from '../../shared/tracking/state/entry.js';
 import { fromJsonSafe, toJsonSafe } from './json-safe.js';
 
 /** Wire values by field name. */
@@ -15,6 +16,10 @@ export interface EntityRecord {
   stored?: Values;
   changes?: Values;
   removed?: boolean;
+  /** Why it is removed, unless the application said so itself. */
+  removal?: Removal;
+  /** The server's newer row beneath the changes, or null if the row is gone. */
+  latest?: Values | null;
   /** By foreign key: the parent that is not saved yet. */
   parents?: Record<string, number>;
   /** By foreign key: the members of a loaded collection. */
@@ -69,18 +74,22 @@ export function readValues(type: EntityType, values: Values, skip?: (skipped: Sk
 export const isWritable = (field: Field): boolean => !field.readOnly && !field.version;
 
 /** Of custom fields, only the edited ones: the others would later undo a rival's changes. */
-function changeOf({ values, stored }: Entry, { index, custom }: Field): unknown {
-  if (!custom) return values[index];
-  const { differences, part } = custom.logic;
+function changeOf({ values, stored }: Entry, { index, customFields }: Field): unknown {
+  if (!customFields) return values[index];
   const names = differences(stored?.[index], values[index]);
-  return JSON.stringify(Object.fromEntries(names.map((name) => [name, part(values[index], name)])));
+  return JSON.stringify(Object.fromEntries(names.map((name) => [name, partOf(partsOf(values[index]), name)])));
 }
 
 /** `base` after a change from `changesOf`. Of custom fields, `wanted` picks the names that count. */
-export function withChange({ custom }: Field, base: unknown, change: unknown, wanted?: readonly string[]): unknown {
-  if (!custom || typeof change !== 'string') return change;
+export function withChange(
+  { customFields }: Field,
+  base: unknown,
+  change: unknown,
+  wanted?: readonly string[],
+): unknown {
+  if (!customFields || typeof change !== 'string') return change;
   const names = Object.keys(Object(JSON.parse(change)) as object);
-  return custom.logic.overlay(base, change, wanted ? names.filter((name) => wanted.includes(name)) : names);
+  return overlay(base, change, wanted ? names.filter((name) => wanted.includes(name)) : names);
 }
 
 /** The entry's unsaved values; the other fields are undefined. */
@@ -102,7 +111,7 @@ export function writeParents(
 }
 
 export function writeRecord(entry: Entry, places: ReadonlyMap<Entry, number>): EntityRecord {
-  const { type, stored } = entry;
+  const { type, stored, removal, latest } = entry;
   const changes = writeValues(type, changesOf(entry));
   const parents = writeParents(type, entry.parents, places);
   return {
@@ -110,6 +119,8 @@ export function writeRecord(entry: Entry, places: ReadonlyMap<Entry, number>): E
     ...(stored && { stored: writeValues(type, stored) }),
     ...(Object.keys(changes).length > 0 && { changes }),
     ...(entry.removed && { removed: true }),
+    ...(removal && removal !== 'removed' && { removal }),
+    ...(latest !== undefined && !entry.inConflict && { latest: latest && writeValues(type, latest) }),
     ...(Object.keys(parents).length > 0 && { parents }),
   };
 }

@@ -2,14 +2,16 @@
 import { badRequest } from '../../shared/errors.js';
 import { sameWire, valueOfWire } from '../../shared/model/codec.js';
 import { type EntityType, keyOf, type Row } from '../../shared/model/entity-type.js';
-import { rebased } from '../../shared/tracking/accept.js';
-import { Entry } from '../../shared/tracking/entry.js';
-import { detectAllChanges, detectChanges, setWire } from '../../shared/tracking/fields.js';
-import { remove, replaceRows } from '../../shared/tracking/lifecycle.js';
-import { followForeignKey, setParent } from '../../shared/tracking/links.js';
-import { mergeTables } from '../../shared/tracking/merge.js';
-import { refresh } from '../../shared/tracking/refresh.js';
-import type { Tracker } from '../../shared/tracking/tracker.js';
+import { detectAllChanges, detectChanges, editWire } from '../../shared/tracking/changes/fields.js';
+import { rebased } from '../../shared/tracking/changes/rebase.js';
+import { setParent } from '../../shared/tracking/graph/moves.js';
+import { repeatRemovals } from '../../shared/tracking/graph/removal.js';
+import { replaceRows } from '../../shared/tracking/graph/values.js';
+import { mergeTables } from '../../shared/tracking/merge/merge.js';
+import { refresh } from '../../shared/tracking/merge/refresh.js';
+import { Entry, type Removal } from '../../shared/tracking/state/entry.js';
+import type { Tracker } from '../../shared/tracking/state/tracker.js';
+import { setLatest, track } from '../../shared/tracking/state/transitions.js';
 import { type EntityRecord, isWritable, readValues, type Skipped, withChange } from './records.js';
 
 export type Places = ReadonlyArray<Entry | undefined>;
@@ -23,6 +25,9 @@ interface Arrival {
 
 const isEdited = ({ stored, changes, removed, parents }: EntityRecord): boolean =>
   !stored || !!changes || !!removed || !!parents;
+
+const removalOf = ({ removal }: EntityRecord): Removal =>
+  removal === 'orphaned' || removal === 'cascaded' ? removal : 'removed';
 
 /** Without a version column, neither row is known to be the older. */
 const isOlder = ({ version }: EntityType, row: Row, than: Row): boolean =>
@@ -50,22 +55,23 @@ function readRecord(tracker: Tracker, record: EntityRecord, skipped: Skipped[]):
 function admit(tracker: Tracker, { record, type, stored, changes }: Arrival): { entry: Entry; newer?: Row } {
   if (!stored) {
     const entry = new Entry(type, tracker, [], undefined);
-    tracker.touch(entry);
+    track(entry);
     return { entry };
   }
-  const entry = tracker.identities.get(type.key, keyOf(type.key, stored));
+  const entry = tracker.identities.find(type, stored);
   const held = entry?.stored;
+  const latest = entry?.latest ?? held;
   if (entry && held && isOlder(type, stored, held) && !isEdited(record)) return { entry };
   if (!entry || !held || !isEdited(record)) {
     const table = { type: type.name, fields: type.fields.map(({ name }) => name), rows: [stored] };
     return { entry: mergeTables(tracker, [table])[0]?.entries[0] as Entry };
   }
-  rebase(entry, held, stored, changes);
-  return { entry, newer: isOlder(type, held, stored) ? undefined : held };
+  restoreBaseline(entry, held, stored, changes);
+  return { entry, newer: isOlder(type, held, stored) ? undefined : latest };
 }
 
 /** Puts each edit over the value that it was made on, so that a rival's change since is still a conflict. */
-function rebase(entry: Entry, held: Row, arrived: Row, changes: Row): void {
+function restoreBaseline(entry: Entry, held: Row, arrived: Row, changes: Row): void {
   detectChanges(entry);
   const { type, values: own } = entry;
   const baseline = type.fields.map(({ index }) => (arrived[index] === undefined ? held[index] : arrived[index]));
@@ -85,8 +91,7 @@ function rebase(entry: Entry, held: Row, arrived: Row, changes: Row): void {
 function applyValues(entry: Entry, changes: Row): void {
   for (const field of entry.type.fields) {
     if (changes[field.index] === undefined) continue;
-    setWire(entry, field, withChange(field, entry.values[field.index], changes[field.index]));
-    for (const foreignKey of field.foreignKeys) followForeignKey(entry, foreignKey, field);
+    editWire(entry, field, withChange(field, entry.values[field.index], changes[field.index]));
   }
   entry.tracker.touch(entry);
 }
@@ -106,15 +111,15 @@ export function findClash(tracker: Tracker, records: readonly EntityRecord[]): E
   detectAllChanges(tracker);
   for (const record of records) {
     const { type, stored, changes } = readRecord(tracker, record, []) ?? {};
-    const entry = type && stored && tracker.identities.get(type.key, keyOf(type.key, stored));
+    const entry = type && stored && tracker.identities.find(type, stored);
     if (!entry || !isUnsettled(entry)) continue;
-    const beyondFields = entry.sending || entry.removed || record.removed || record.parents || entry.hasUnsavedParent();
+    const beyondFields = entry.flight || entry.removed || record.removed || record.parents || entry.hasUnsavedParent();
     if (beyondFields || entry.changedFields().some(({ index }) => changes?.[index] !== undefined)) return entry;
   }
   return undefined;
 }
 
-export const isUnsettled = (entry: Entry): boolean => !!entry.sending || entry.tracker.pending.has(entry);
+export const isUnsettled = (entry: Entry): boolean => !!entry.flight || entry.tracker.pending.has(entry);
 
 /**
  * Reads every record before it changes anything, so that malformed data leaves the tracker as it was.
@@ -132,8 +137,13 @@ export function restoreRecords(
   for (const { entry, changes } of present) applyValues(entry, changes);
   for (const { entry, record } of present) applyParents(entry, record, places, skipped);
   const finish = (): void => {
-    for (const { entry, record } of present) if (record.removed && !entry.removed) remove(entry);
-    for (const { entry, newer } of present) if (newer) refresh(entry, newer);
+    const removed = present.filter(({ record }) => record.removed);
+    repeatRemovals(removed.map(({ entry, record }) => [entry, removalOf(record)]));
+    for (const { entry, type, record, newer } of present) {
+      const latest = newer ?? (record.latest && readValues(type, record.latest));
+      if (latest) refresh(entry, latest);
+      else if (latest === null && entry.stored) setLatest(entry, null);
+    }
   };
   return { places, skipped, finish };
 }

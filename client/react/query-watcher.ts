@@ -1,7 +1,7 @@
 import type { TierwireError } from '../../shared/errors.js';
 import { Query } from '../../shared/query/query.js';
-import { entryOf } from '../../shared/tracking/entry.js';
-import type { Tracker } from '../../shared/tracking/tracker.js';
+import { entryOf } from '../../shared/tracking/state/entry.js';
+import type { Tracker } from '../../shared/tracking/state/tracker.js';
 import { toJsonSafe } from '../portable/json-safe.js';
 
 export interface QueryState<T> {
@@ -20,8 +20,7 @@ export type Runner = <T>(
 ) => (() => void) | void;
 
 function isShown(item: unknown): boolean {
-  const entry = entryOf(item as object);
-  return !entry?.removed && !entry?.outlivedRow;
+  return !entryOf(item as object)?.removed;
 }
 
 /** Follows the query that a component builds anew at each render, and runs it only when it asks something else. */

@@ -1,5 +1,5 @@
 import { useMemo, useSyncExternalStore } from 'react';
-import type { EntityEntry } from '../../shared/tracking/entity-entry.js';
+import type { EntityEntry } from '../../shared/tracking/entities/entity-entry.js';
 import type { Context } from '../context/context.js';
 import { useEntityContext } from './provider.js';
 

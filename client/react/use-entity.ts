@@ -1,8 +1,8 @@
 import { useMemo, useSyncExternalStore } from 'react';
 import { badRequest } from '../../shared/errors.js';
-import { describeEntry, type EntityEntry } from '../../shared/tracking/entity-entry.js';
-import { type Entry, entryOf } from '../../shared/tracking/entry.js';
-import type { Notifier } from '../../shared/tracking/notifier.js';
+import { describeEntry, type EntityEntry } from '../../shared/tracking/entities/entity-entry.js';
+import { type Entry, entryOf } from '../../shared/tracking/state/entry.js';
+import type { Notifier } from '../../shared/tracking/state/notifier.js';
 
 type Watcher = (name: string) => void;
 

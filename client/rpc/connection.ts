@@ -1,4 +1,4 @@
-import type { Lease } from '../../shared/tracking/tracker.js';
+import type { UserSession } from '../../shared/tracking/state/tracker.js';
 import {
   type CallExtras,
   callKey,
@@ -29,7 +29,7 @@ export interface Request {
   /** An earlier attempt may have reached the gateway. */
   sent?: boolean;
   /** It is not sent once this has ended, so that it never goes in the next user's name. */
-  lease?: Lease;
+  userSession?: UserSession;
   /** Goes alone: without the token, or as whoever is signed in by now. */
   readonly as?: 'nobody' | 'anyone';
 }
@@ -86,7 +86,8 @@ export class Connection {
   /** Leaves the session-scoped services, the streams and the unsent calls of the user before. */
   newSession(): void {
     this.#session = randomName();
-    for (const call of this.#open) if (call.streams || (!call.sent && call.request.lease?.ended)) call.stop(USER_LEFT);
+    for (const call of this.#open)
+      if (call.streams || (!call.sent && call.request.userSession?.ended)) call.stop(USER_LEFT);
   }
 
   call(request: Request, options: CallOptions = {}): Promise<WireReply> {
@@ -185,7 +186,7 @@ export class Connection {
     for (const call of calls) {
       call.sender = sender;
       if (this.closed) call.stop(CLOSED);
-      else if (call.request.lease?.ended) call.stop(USER_LEFT);
+      else if (call.request.userSession?.ended) call.stop(USER_LEFT);
     }
     const { position } = this;
     const time = Date.now() + this.clockOffset;

@@ -27,8 +27,8 @@ export class Link extends ServiceLink<ConnectOptions> {
     return this.login.user;
   }
 
-  get lease(): { ended: boolean } {
-    return this.login.lease;
+  get userSession(): { ended: boolean } {
+    return this.login.userSession;
   }
 
   override async describe(): Promise<Description> {

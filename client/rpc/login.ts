@@ -34,7 +34,7 @@ export class Login {
   /** The user's id as text, which any reply may have told. */
   id: string | undefined;
   /** Ends, and is replaced, whenever a user leaves. */
-  lease = { ended: false };
+  userSession = { ended: false };
   /** Grows when the credentials change, which makes what replies say of the ones before out of date. */
   version = 0;
   /** The user's login has run out. Their work stays for their return, and requests may go as nobody meanwhile. */
@@ -179,8 +179,8 @@ export class Login {
     this.#lapsed = false;
     this.#displaced = displaced;
     if (leaving) {
-      this.lease.ended = true;
-      this.lease = { ended: false };
+      this.userSession.ended = true;
+      this.userSession = { ended: false };
       host.connection.newSession();
     }
     if (leaving || reclaimsCookie) this.#credentialsChanged();

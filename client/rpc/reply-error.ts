@@ -1,7 +1,7 @@
 import { TierwireError } from '../../shared/errors.js';
-import type { Sent } from '../../shared/tracking/accept.js';
-import { RowConflict } from '../../shared/tracking/conflict.js';
-import { showIssues } from '../../shared/tracking/validate.js';
+import { showIssues } from '../../shared/tracking/changes/validate.js';
+import { RowConflict } from '../../shared/tracking/merge/conflict.js';
+import type { Sent } from '../../shared/tracking/state/entry.js';
 import { ReplyKind, type WireError, type WireReply } from '../../shared/wire/envelope.js';
 import { unpackValue } from '../../shared/wire/values.js';
 

@@ -99,10 +99,10 @@ export async function deliver(
  * A request that is too large never gets as far as its receipt. An empty save under its key passes only if it was
  * not applied, and then it never can be.
  */
-const revoke = (connection: Connection, { key, lease }: Request, options: CallOptions): Promise<boolean> =>
+const revoke = (connection: Connection, { key, userSession }: Request, options: CallOptions): Promise<boolean> =>
   read(
     connection,
-    { destination: '$data', method: 'save', args: [], extras: { tables: [] }, key, lease },
+    { destination: '$data', method: 'save', args: [], extras: { tables: [] }, key, userSession },
     options,
   ).then(
     () => true,
@@ -138,12 +138,12 @@ export async function invoke(connection: Connection, request: Request, options: 
 
 async function isResendable(
   connection: Connection,
-  { destination, method, lease }: Request,
+  { destination, method, userSession }: Request,
   options: ResendOptions,
 ): Promise<boolean> {
   // A method may have stopped being transactional, so only a no is taken from memory.
   if (connection.resendable.get(destination)?.get(method) === false) return false;
-  const question = { destination: '$data', method: 'resendable', args: [destination, method], lease };
+  const question = { destination: '$data', method: 'resendable', args: [destination, method], userSession };
   return deliver(connection, question, options, { uncertain: false }).then(
     (reply) => reply[2] === true,
     () => false,

@@ -1,13 +1,13 @@
 import { TierwireError } from '../../shared/errors.js';
 import type { Row } from '../../shared/model/entity-type.js';
 import { Query } from '../../shared/query/query.js';
-import { type Entry, entryOf } from '../../shared/tracking/entry.js';
-import { mergeTables } from '../../shared/tracking/merge.js';
+import { mergeTables } from '../../shared/tracking/merge/merge.js';
+import { type Entry, entryOf } from '../../shared/tracking/state/entry.js';
 import { packValue } from '../../shared/wire/values.js';
-import { ReplyTables } from './entities/reply-tables.js';
-import { Reader } from '../read/reader.js';
 import { groupBy } from '../group-by.js';
+import { Reader } from '../read/reader.js';
 import type { ActiveCall } from './active-call.js';
+import { ReplyTables } from './entities/reply-tables.js';
 import type { Answer } from './runtime.js';
 
 /** Under a strategy that loads graphs, returned entities bring theirs, as far as the client could have asked for it. */

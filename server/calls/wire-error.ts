@@ -1,11 +1,11 @@
 import type { FastifyBaseLogger } from 'fastify';
 import { TierwireError } from '../../shared/errors.js';
-import { RowConflict } from '../../shared/tracking/conflict.js';
-import { type Entry, entryOf } from '../../shared/tracking/entry.js';
+import { RowConflict } from '../../shared/tracking/merge/conflict.js';
+import { type Entry, entryOf } from '../../shared/tracking/state/entry.js';
 import type { WireConflict, WireError, WireIssue } from '../../shared/wire/envelope.js';
 import { packValue } from '../../shared/wire/values.js';
-import type { Workspace } from '../write/workspace/workspace.js';
 import { Refusal } from '../access/policy.js';
+import type { Workspace } from '../write/workspace/workspace.js';
 
 const MOST_ISSUES = 1000;
 

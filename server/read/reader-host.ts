@@ -1,6 +1,6 @@
 import type { QueryHost } from '../../shared/query/query.js';
 import type { QueryReply } from '../../shared/query/tree.js';
-import type { Tracker } from '../../shared/tracking/tracker.js';
+import type { Tracker } from '../../shared/tracking/state/tracker.js';
 import type { Access } from '../access/access.js';
 import type { Tables } from '../mapping/tables.js';
 import type { Session } from '../postgres/session/session.js';

@@ -3,9 +3,9 @@ import {
   type EntityType,
   type Field,
   type ForeignKey,
+  keyOf,
   type KeyPart,
   type KeyValue,
-  keyOf,
   type Row,
 } from '../../shared/model/entity-type.js';
 import { ParentKeys } from '../../shared/model/synonyms.js';
@@ -116,7 +116,14 @@ export class RowSet {
   }
 
   toWire(): WireTable[] {
-    const tables = [...this.tables.values()].map((table) => table.toWire());
+    const tables = [...this.tables.values()].map((table) => {
+      const wire = table.toWire();
+      const left = table.type.fields.filter((field) => field.deferred && !wire.fields.includes(field.name));
+      // Any other field that is missing is hidden, but of a deferred one the client could not tell.
+      const unread = left.filter((field) => this.access.canRead(field));
+      if (unread.length < left.length) wire.unread = unread.map(({ name }) => name);
+      return wire;
+    });
     for (const [{ name, child, parent }, { synonyms }] of this.byForeignKey) {
       const table = synonyms.length && tables.find(({ type }) => type === child.name || type === parent.name);
       if (table) table.synonyms = { ...table.synonyms, [name]: synonyms };

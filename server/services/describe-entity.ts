@@ -1,9 +1,9 @@
 import type { EntityDescription, FieldDescription } from '../../shared/model/description.js';
 import type { EntityType, Field } from '../../shared/model/entity-type.js';
-import { columnOf, type Table } from '../mapping/tables.js';
-import type { ActiveCall } from '../calls/active-call.js';
 import type { Access } from '../access/access.js';
 import { rights } from '../access/entity-rules.js';
+import type { ActiveCall } from '../calls/active-call.js';
+import { columnOf, type Table } from '../mapping/tables.js';
 
 export function defined<T extends object>(value: T): T {
   return Object.fromEntries(Object.entries(value).filter(([, member]) => member !== undefined)) as T;
@@ -28,6 +28,7 @@ function describeField(table: Table, field: Field, call: ActiveCall, showsDataba
     deferred,
     exact,
     transient,
+    customFields: field.customFields || undefined,
     maxLength: field.maxLength ?? (type.endsWith('[]') ? undefined : column.maxLength),
     values: field.values ?? column.enumValues,
     description: field.description,

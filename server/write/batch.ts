@@ -1,5 +1,5 @@
 import { type EntityType, type Field, type ForeignKey, type Row, slots } from '../../shared/model/entity-type.js';
-import type { Entry } from '../../shared/tracking/entry.js';
+import type { Entry } from '../../shared/tracking/state/entry.js';
 import type { Table } from '../mapping/tables.js';
 import type { Claim } from './workspace/request-entities.js';
 

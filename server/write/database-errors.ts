@@ -3,12 +3,12 @@ import pg from 'pg';
 import { TierwireError } from '../../shared/errors.js';
 import { sameWire } from '../../shared/model/codec.js';
 import type { Field } from '../../shared/model/entity-type.js';
-import type { Entry } from '../../shared/tracking/entry.js';
-import { issueOf } from '../../shared/tracking/validate.js';
-import { isRetryable } from '../postgres/session/session.js';
-import { textOf } from '../postgres/driver/value-text.js';
+import type { Entry } from '../../shared/tracking/state/entry.js';
+import { issueOf } from '../../shared/validation-error.js';
 import type { Access } from '../access/access.js';
 import type { Table, Tables } from '../mapping/tables.js';
+import { textOf } from '../postgres/driver/value-text.js';
+import { isRetryable } from '../postgres/session/session.js';
 import type { Batch, BatchRow } from './batch.js';
 
 export interface Violation {

@@ -1,7 +1,7 @@
 // What a write of each entity needs besides its statement. It is worked out once, at start-up.
 import type { EntityType, Relation } from '../../shared/model/entity-type.js';
-import { isLinkEnd } from '../../shared/tracking/link-rows.js';
-import { rulesRead } from '../../shared/tracking/validate.js';
+import { rulesRead } from '../../shared/tracking/changes/validate.js';
+import { isLinkEnd } from '../../shared/tracking/graph/link-rows.js';
 import { columnOf, type Table, type Tables } from '../mapping/tables.js';
 import type { WriteKind } from './batch.js';
 import type { EntityHooks, HooksByType } from './hooks/define-hooks.js';

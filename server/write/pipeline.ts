@@ -1,5 +1,5 @@
 // Every save, from any door, goes through these stages.
-import type { Entry } from '../../shared/tracking/entry.js';
+import type { Entry } from '../../shared/tracking/state/entry.js';
 import { requireRights } from './authorize/rights.js';
 import { type Batch, inSaveOrder, type TrackedRow } from './batch.js';
 import { checkChanges } from './decode/check-changes.js';
@@ -12,6 +12,7 @@ import { explainFailure } from './explain-failure.js';
 import { hasAfterHooks, runAfterHooks } from './hooks/after-hooks.js';
 import { refuseEndlessHooks, runBeforeHooks } from './hooks/before-hooks.js';
 import { lockBatches } from './load/conflicts.js';
+import { watchMovedRows } from './validate/moved-rows.js';
 import { mustReadFirst } from './load/must-read-first.js';
 import { planSave } from './plan/plan.js';
 import { prepareAccept } from './result/accept.js';
@@ -54,12 +55,14 @@ async function applyHooks(save: Save, scope: SaveScope, admitted: readonly Track
 async function write(save: Save, batches: readonly Batch[]): Promise<void> {
   const { workspace, transaction } = save;
   linkNewParents(batches);
+  const checkMovedRows = await watchMovedRows(save, batches);
   try {
     await new Executor(save, batches, await planSave(transaction, batches)).run();
   } catch (error) {
     transaction.explain = (runner) => explainFailure(workspace, runner, batches, error);
     throw error;
   }
+  await checkMovedRows?.();
   for (const observer of workspace.data.writeObservers) observer.written(transaction, batches);
 }
 

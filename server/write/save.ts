@@ -1,5 +1,6 @@
 import type { Access } from '../access/access.js';
 import type { Transaction } from '../postgres/session/transaction.js';
+import type { MovedRows } from './validate/moved-rows.js';
 import type { Workspace } from './workspace/workspace.js';
 
 /** What the stages of one save share. */
@@ -10,4 +11,6 @@ export interface Save {
   readonly access: Access;
   /** Whoever saves knows the values that a version vouches for, so only what changed has to be read back. */
   readonly delta: boolean;
+  /** The moves that service code has made and is not saving. */
+  readonly moved?: readonly MovedRows[];
 }

@@ -1,18 +1,10 @@
 import { Column } from '../model/decorators.js';
 import type { CustomSpec, EntityClass } from '../model/spec.js';
 import type { CustomDefinition, CustomValues } from './definition.js';
-import { differences, overlay, partOf, partsOf } from './parts.js';
-import { checkCustom, readCustom, writeCustom } from './view.js';
+import { checkCustom, customWire, readCustom } from './view.js';
 
-/** What tracking needs of custom fields. It comes with the decorator, so that an app without them does not bundle it. */
-const customLogic = {
-  read: readCustom,
-  write: writeCustom,
-  check: checkCustom,
-  differences,
-  overlay,
-  part: (wire: unknown, name: string): unknown => partOf(partsOf(wire), name),
-};
+/** The object that shows custom fields, and their checks. It comes with the decorator, so that an app without them does not bundle it. */
+const customLogic = { read: readCustom, toWire: customWire, check: checkCustom };
 
 export type CustomLogic = typeof customLogic;
 

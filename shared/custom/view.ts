@@ -5,9 +5,8 @@ import type { Field } from '../model/entity-type.js';
 import { fieldOf } from '../model/model.js';
 import { describeValue } from '../model/scalars.js';
 import type { CustomSpec } from '../model/spec.js';
-import type { Entry } from '../tracking/entry.js';
-import { setWire } from '../tracking/fields.js';
-import { issueOf, validationError } from '../tracking/validate.js';
+import type { Entry } from '../tracking/state/entry.js';
+import { issueOf, validationError } from '../validation-error.js';
 import { type CustomDefinition, type CustomValues, customProblem, notDefined } from './definition.js';
 import { differences, overlay, partOf, partsOf } from './parts.js';
 
@@ -45,8 +44,8 @@ function firstOf<T>(items: Iterable<T>, fits: (item: T) => boolean): T | undefin
   return undefined;
 }
 
-/** Sets some of the values. One that is undefined goes back to what is stored. */
-export function writeCustom(entry: Entry, field: Field, given: unknown): void {
+/** The field's wire value with some of the values set. One that is undefined goes back to what is stored. */
+export function customWire(entry: Entry, field: Field, given: unknown): unknown {
   const refuse = (name: string, message: string): never => {
     throw validationError([issueOf(entry, name, message)]);
   };
@@ -66,14 +65,8 @@ export function writeCustom(entry: Entry, field: Field, given: unknown): void {
     return [name, value === undefined ? partOf(partsOf(stored), name) : value] as const;
   });
   if (entry.type.readOnly) throw new TierwireError('FORBIDDEN', `${entry.type.name} is read-only.`);
-  const before = entry.values[field.index];
   const values = Object.fromEntries(pairs);
-  const wire = overlay(before, JSON.stringify(values), Object.keys(values));
-  const paths = differences(before, wire).map((name) => `${field.name}.${name}`);
-  setWire(entry, field, differences(stored, wire).length ? wire : stored);
-  entry.setErrors(entry.errors.filter((issue) => !paths.includes(issue.field ?? '')));
-  for (const path of paths) entry.tracker.notifier.changed(entry, path);
-  entry.tracker.touch(entry);
+  return overlay(entry.values[field.index], JSON.stringify(values), Object.keys(values));
 }
 
 const views = new WeakMap<Entry, CustomValues>();
@@ -87,10 +80,8 @@ export function readCustom(entry: Entry, field: Field): CustomValues | undefined
   const keys = (): string[] => namesOf(entry, field) ?? Object.keys(parts());
   const has = (name: string | symbol): name is string =>
     typeof name === 'string' && (Object.hasOwn(parts(), name) || keys().includes(name));
-  const set = (name: string | symbol, value: unknown): boolean => {
-    writeCustom(entry, field, { [name]: value });
-    return true;
-  };
+  const set = (name: string | symbol, value: unknown): boolean =>
+    Reflect.set(entry.entity, field.name, { [name]: value });
   // Node's console looks at a proxy's target, and asks it how to be shown.
   const target = Object.create({ [Symbol.for('nodejs.util.inspect.custom')]: () => ({ ...view }) }) as CustomValues;
   view = new Proxy(target, {

@@ -61,7 +61,7 @@ export function Entity(name: string, options: EntityOptions = {}) {
 }
 
 export interface ColumnOptions
-  extends Omit<FieldSpec, 'name' | 'type' | 'transient' | 'internal' | 'check' | 'custom'> {
+  extends Omit<FieldSpec, 'name' | 'type' | 'transient' | 'internal' | 'check' | 'custom' | 'customFields'> {
   /** Any Standard Schema, such as zod's. It runs on both tiers, and never on null. */
   check?: StandardSchema;
 }

@@ -54,6 +54,8 @@ export interface Relation {
 
 export interface EntityType {
   readonly name: string;
+  /** The type whose keys identify its entities: one row is one entity among all types with the same root. */
+  readonly root: EntityType;
   readonly spec: EntitySpec;
   readonly schema: string;
   readonly table: string;

@@ -6,7 +6,7 @@ import type { EntityClass, EntitySpec, RelationSpec } from './spec.js';
 
 // Every field has these in one order, so that V8 sees one shape in the loops that run for each value.
 const NO_OPTIONS = Object.fromEntries(
-  'name type column nullable key generated readOnly version deferred exact transient internal maxLength values description check convert custom'
+  'name type column nullable key generated readOnly version deferred exact transient internal maxLength values description check convert custom customFields'
     .split(' ')
     .map((option) => [option, undefined]),
 );
@@ -74,8 +74,9 @@ export class Model {
 
 function createType(spec: EntitySpec): EntityType {
   const hasVersion = spec.fields.some((field) => field.version);
-  const type: EntityType = {
+  const type: EntityType & { root: EntityType } = {
     name: spec.name,
+    root: undefined as never,
     spec,
     schema: spec.schema ?? 'public',
     table: spec.table ?? snakeCase(spec.name),
@@ -90,6 +91,7 @@ function createType(spec: EntitySpec): EntityType {
     foreignKeys: [],
     incoming: [],
   };
+  type.root = type;
   if (type.concurrency === 'version' && !hasVersion) {
     throw badRequest(`${spec.name} has concurrency 'version', but no column with { version: true }.`);
   }
@@ -103,6 +105,7 @@ function createType(spec: EntitySpec): EntityType {
       ...fieldSpec,
       index,
       column: fieldSpec.column ?? snakeCase(name),
+      customFields: fieldSpec.customFields || !!fieldSpec.custom,
       owner: type,
       codec: codecOf({ ...fieldSpec, exact: fieldSpec.exact || key }),
       foreignKeys: [],

@@ -54,6 +54,8 @@ export interface FieldSpec {
   convert?: Converter;
   /** Set by `@CustomFields`: the field is no column, but the entity's custom fields as one object. */
   custom?: CustomSpec;
+  /** The field holds custom fields, which are compared and merged name by name. It follows from `custom`. */
+  customFields?: boolean;
 }
 
 export interface CustomSpec {

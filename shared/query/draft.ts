@@ -1,9 +1,11 @@
 import { codecOf, valueOfWire } from '../model/codec.js';
 import type { EntityType } from '../model/entity-type.js';
-import type { Entry } from '../tracking/entry.js';
-import { mergeTables } from '../tracking/merge.js';
-import { type Strategy, strategies } from '../tracking/save-graph.js';
-import { Tracker } from '../tracking/tracker.js';
+import { strategies, type Strategy } from '../tracking/changes/save-graph.js';
+import { createTracker } from '../tracking/entities/create-tracker.js';
+import { mergeTables } from '../tracking/merge/merge.js';
+import type { Entry } from '../tracking/state/entry.js';
+import type { Read } from '../tracking/state/timeline.js';
+import type { Tracker } from '../tracking/state/tracker.js';
 import { isCut } from './include.js';
 import { entityScope, type Node, projectionScope, type Scope } from './scope.js';
 import type { QueryReply, QueryResult, QueryTree } from './tree.js';
@@ -39,11 +41,13 @@ export function readItems(
   { tree, columns }: Draft,
   { result, tables }: QueryReply,
   tracker: Tracker,
-  since?: number,
+  read?: Read,
 ): unknown[] {
   const tracked = !tree.untracked && !columns;
-  const target = tracked ? tracker : new Tracker(tracker.model, undefined, tree.include?.some(isCut) ? 'cut' : 'whole');
-  const [roots] = mergeTables(target, tables, { since });
+  const target = tracked
+    ? tracker
+    : createTracker(tracker.model, { untracked: tree.include?.some(isCut) ? 'cut' : 'whole' });
+  const [roots] = mergeTables(target, tables, tracked ? { read } : {});
   const entries = (roots?.entries.slice(0, result.count) ?? []) as Entry[];
   if (!columns) return entries.filter((entry) => !entry.removed).map((entry) => entry.entity);
 

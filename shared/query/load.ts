@@ -1,10 +1,11 @@
 import { badRequest } from '../errors.js';
-import { type KeyPart, keyOf, keyValues, type Row } from '../model/entity-type.js';
+import { keyOf, type KeyPart, keyValues, type Row } from '../model/entity-type.js';
 import { relationOf } from '../model/model.js';
-import type { Entry } from '../tracking/entry.js';
-import { fillCollections } from '../tracking/fill-collections.js';
-import { parentOf } from '../tracking/links.js';
-import { mergeTables } from '../tracking/merge.js';
+import { parentOf } from '../tracking/graph/links.js';
+import { fillCollections } from '../tracking/merge/fill-collections.js';
+import { mergeTables } from '../tracking/merge/merge.js';
+import type { Entry } from '../tracking/state/entry.js';
+import type { Read } from '../tracking/state/timeline.js';
 import { addInclude } from './include.js';
 import type { QueryHost } from './query.js';
 import type { IncludeTree } from './tree.js';
@@ -39,10 +40,13 @@ export async function loadMembers(
       entries.flatMap((entry) => (entry.stored ? [entry.stored] : [])),
     );
     if (!deferred.length || !keys.length) return;
-    const since = tracker.clock;
-    mergeTables(tracker, (await host.query({ entity: type.name, keys, deferred })).tables, { since });
+    await tracker.timeline.during('query', async (read) =>
+      mergeTables(tracker, (await host.query({ entity: type.name, keys, deferred })).tables, { read }),
+    );
   };
-  await Promise.all([loadFields(), ...includes.map((include) => loadRelation(host, first, entries, include))]);
+  const loadInclude = (include: IncludeTree): Promise<void> =>
+    tracker.timeline.during('query', (read) => loadRelation(host, first, entries, include, read));
+  await Promise.all([loadFields(), ...includes.map(loadInclude)]);
 }
 
 async function loadRelation(
@@ -50,6 +54,7 @@ async function loadRelation(
   { type, tracker }: Entry,
   entries: readonly Entry[],
   include: IncludeTree,
+  read: Read,
 ): Promise<void> {
   const { kind, foreignKey } = relationOf(type, include.relation);
   const stored = entries.filter((entry) => entry.stored);
@@ -63,15 +68,14 @@ async function loadRelation(
           foreignKey.references,
           stored.map((entry) => entry.stored ?? []),
         );
-  const since = tracker.clock;
   const reply = keys.length ? await host.load({ entity: type.name, include, keys }) : undefined;
-  const [read] = mergeTables(tracker, reply?.tables ?? [], { since });
+  const [related] = mergeTables(tracker, reply?.tables ?? [], { read });
   if (kind === 'belongsTo') {
     for (const entry of entries) tracker.notifier.changed(entry, include.relation);
     return;
   }
   const listed = new Map<Entry | undefined, Entry[]>(stored.map((entry) => [entry, []]));
-  for (const child of (read?.entries.slice(0, reply?.result.count) ?? []) as Entry[])
+  for (const child of (related?.entries.slice(0, reply?.result.count) ?? []) as Entry[])
     listed.get(parentOf(child, foreignKey))?.push(child);
-  fillCollections(foreignKey, listed as Map<Entry, Entry[]>, since);
+  fillCollections(foreignKey, listed as Map<Entry, Entry[]>, read);
 }

@@ -1,7 +1,7 @@
 import { badRequest, TierwireError } from '../errors.js';
 import type { Model } from '../model/model.js';
-import { type Strategy, strategies } from '../tracking/save-graph.js';
-import type { Tracker } from '../tracking/tracker.js';
+import { strategies, type Strategy } from '../tracking/changes/save-graph.js';
+import type { Tracker } from '../tracking/state/tracker.js';
 import { columnReader, type Draft, finishTree, readItems, scopeOf } from './draft.js';
 import { aggregates, buildColumns, buildCondition, buildNode, standIn } from './expression.js';
 import { addInclude, buildOrdering, checkedCount, type IncludeOptions } from './include.js';
@@ -247,9 +247,10 @@ export class Query<T, Included extends string = never> {
 
   async #run(extra?: Partial<QueryTree>): Promise<[T[], QueryResult, Draft]> {
     const { draft, tree, tracker, host } = await Query.prepare(this);
-    const since = tracker.clock;
-    const reply = await host.query({ ...tree, ...extra });
-    return [readItems(draft, reply, tracker, since) as T[], reply.result, draft];
+    return tracker.timeline.during('query', async (read) => {
+      const reply = await host.query({ ...tree, ...extra });
+      return [readItems(draft, reply, tracker, read) as T[], reply.result, draft];
+    });
   }
 
   async #reduce<Result>(reduce: NonNullable<QueryTree['reduce']>, picker?: unknown): Promise<Result> {

@@ -23,6 +23,10 @@ export interface Table {
   links?: Record<string, Array<number[] | null>>;
   /** In a reply, by a foreign key from or to this type: its values that name a parent in another spelling. */
   synonyms?: Record<string, Synonym[]>;
+  /** In a request that deletes, by any foreign key: the primary keys of children whose unsaved move it does not carry. */
+  moved?: Record<string, Row[]>;
+  /** In a reply, where a field is hidden from the caller: those that they may read and that `fields` leaves out. */
+  unread?: string[];
   /** In a reply, by name and row: values that service code gave to transient properties. */
   transients?: Record<string, unknown[]>;
   /** In a reply, by row: the same entity's row in the request. */

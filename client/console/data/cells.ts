@@ -4,7 +4,7 @@ import { mapItems } from '../../../shared/model/array-items.js';
 import { codecOf, Invalid } from '../../../shared/model/codec.js';
 import type { FieldDescription } from '../../../shared/model/description.js';
 import { parseJsonText, RawJson, writeJsonText } from '../../../shared/model/json-text.js';
-import { type Entry, entryOf } from '../../../shared/tracking/entry.js';
+import { type Entry, entryOf } from '../../../shared/tracking/state/entry.js';
 import { briefOf, textOf } from '../values.js';
 
 export const isTextual = ({ type }: FieldDescription): boolean => /^(text|varchar|char|bpchar|citext|name)$/.test(type);

@@ -1,5 +1,5 @@
 import { type ReactNode, useState } from 'react';
-import { entryOf } from '../../../shared/tracking/entry.js';
+import { entryOf } from '../../../shared/tracking/state/entry.js';
 import { href, useRoute } from '../route.js';
 import { isBrowsable, useSession } from '../session.js';
 import { Search } from '../ui/controls.js';

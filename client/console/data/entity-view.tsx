@@ -1,7 +1,7 @@
 import { type ReactNode, useState } from 'react';
 import type { EntityDescription } from '../../../shared/model/description.js';
 import type { AnyEntity } from '../../../shared/query/types.js';
-import { entryOf } from '../../../shared/tracking/entry.js';
+import { entryOf } from '../../../shared/tracking/state/entry.js';
 import { go, useRoute } from '../route.js';
 import { useSession } from '../session.js';
 import { download, toast } from '../ui/feedback.js';

@@ -1,6 +1,6 @@
 import type { FieldDescription } from '../../../shared/model/description.js';
 import type { AnyEntity } from '../../../shared/query/types.js';
-import type { EntityEntry } from '../../../shared/tracking/entity-entry.js';
+import type { EntityEntry } from '../../../shared/tracking/entities/entity-entry.js';
 import { type Cell, Value } from '../ui/grid.js';
 import { Icon } from '../ui/icon.js';
 

@@ -1,7 +1,7 @@
 import { type ReactNode, useState } from 'react';
 import { type Conflict, hasCode } from '../../../shared/errors.js';
 import type { AnyEntity } from '../../../shared/query/types.js';
-import type { EntityEntry } from '../../../shared/tracking/entity-entry.js';
+import type { EntityEntry } from '../../../shared/tracking/entities/entity-entry.js';
 import { useSession } from '../session.js';
 import { Dialog } from '../ui/dialog.js';
 import { toast } from '../ui/feedback.js';

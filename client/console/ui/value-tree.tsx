@@ -1,5 +1,5 @@
 import { type ReactNode, useState } from 'react';
-import { entryOf } from '../../../shared/tracking/entry.js';
+import { entryOf } from '../../../shared/tracking/state/entry.js';
 import { briefOf, counted, isLeaf, membersOf, textOf } from '../values.js';
 
 const STEP = 100;

@@ -1,6 +1,7 @@
 // `$data.save`: a client's own save.
-import type { ReadTable } from '../../../shared/tracking/merge.js';
+import type { ReadTable } from '../../../shared/tracking/merge/merge.js';
 import type { Access } from '../../access/access.js';
+import { checkMoved } from '../../write/decode/check-moved.js';
 import { checkTables } from '../../write/decode/check-tables.js';
 import { batchesOfRequest, kindAt } from '../../write/decode/from-request.js';
 import { saveRequest } from '../../write/pipeline.js';
@@ -30,6 +31,7 @@ export function save(call: ActiveCall): Promise<Answer> {
     const { workspace, access, clientAccess } = call;
     const request = checkTables(data.tables.model, call.extras.tables, entities);
     requireDirectRights(clientAccess, request);
+    workspace.request.moved = checkMoved(data.tables.model, request, entities);
     const batches = batchesOfRequest(data.tables, access, request);
     if (!batches.length) return { value: null };
     const context = { workspace, transaction, access, delta: !!call.extras.delta };

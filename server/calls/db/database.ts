@@ -1,18 +1,24 @@
 import type { Knex } from 'knex';
 import type { QueryHost } from '../../../shared/query/query.js';
-import { adopt } from '../../../shared/tracking/adopt.js';
-import type { Entry } from '../../../shared/tracking/entry.js';
-import { entriesToSave, type Strategy, strategies, walkGraph } from '../../../shared/tracking/save-graph.js';
-import type { Tracker } from '../../../shared/tracking/tracker.js';
-import { UnitOfWork } from '../../../shared/tracking/unit-of-work.js';
-import { withRetries } from '../../postgres/session/session.js';
+import {
+  entriesToSave,
+  movesLeftBehind,
+  strategies,
+  type Strategy,
+  walkGraph,
+} from '../../../shared/tracking/changes/save-graph.js';
+import { adopt } from '../../../shared/tracking/entities/adopt.js';
+import type { Entry } from '../../../shared/tracking/state/entry.js';
+import type { Tracker } from '../../../shared/tracking/state/tracker.js';
+import { UnitOfWork } from '../../../shared/unit-of-work.js';
 import { type Access, unrestricted } from '../../access/access.js';
-import { explainDatabaseError } from '../../write/database-errors.js';
+import { withRetries } from '../../postgres/session/session.js';
 import { readerHost } from '../../read/reader-host.js';
-import { SqlQuery } from './raw-sql.js';
+import { explainDatabaseError } from '../../write/database-errors.js';
 import { saveEntries } from '../../write/pipeline.js';
-import { knexFor } from './session-knex.js';
 import type { Workspace } from '../../write/workspace/workspace.js';
+import { SqlQuery } from './raw-sql.js';
+import { knexFor } from './session-knex.js';
 
 /** `call.db`: the queries and the tracking of a client's context, run straight on the database under the caller's rules. */
 export class Database extends UnitOfWork {
@@ -46,12 +52,12 @@ export class Database extends UnitOfWork {
     const roots = entities === undefined ? undefined : [entities].flat().map((entity) => adopt(this.tracker, entity));
     const attempt = (): Promise<void> =>
       this.#explained(() =>
-        workspace.session.transaction((transaction) =>
-          saveEntries(
-            { workspace, transaction, access: this.#access, delta: false },
-            this.#toSave(roots, options.strategy ?? 'hungry'),
-          ),
-        ),
+        workspace.session.transaction((transaction) => {
+          const changes = { pending: workspace.saves.pending(roots) };
+          const entries = this.#toSave(changes, roots, options.strategy ?? 'hungry');
+          const moved = roots && [...movesLeftBehind(changes, entries)];
+          return saveEntries({ workspace, transaction, access: this.#access, delta: false, moved }, entries);
+        }),
       );
     if (!workspace.saves.pending(roots).size && !workspace.request.size) return;
     // Inside a larger transaction, only that one can start over.
@@ -92,9 +98,8 @@ export class Database extends UnitOfWork {
   }
 
   /** A client's change counts even when the row already holds its value: it still has to pass the concurrency check. */
-  #toSave(roots: Entry[] | undefined, strategy: Strategy): Entry[] {
+  #toSave(changes: { pending: ReadonlySet<Entry> }, roots: Entry[] | undefined, strategy: Strategy): Entry[] {
     const { request, saves } = this.#workspace;
-    const changes = { pending: saves.pending(roots) };
     const settled = (saves.isOpen ? [] : [...request.all()]).flatMap(({ entry, changed }) =>
       changed && entry.tracked && request.openClaim(entry) && !changes.pending.has(entry) ? entry : [],
     );

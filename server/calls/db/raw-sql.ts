@@ -4,13 +4,13 @@ import type { EntityType } from '../../../shared/model/entity-type.js';
 import { writeJsonText } from '../../../shared/model/json-text.js';
 import type { EntityClass } from '../../../shared/model/spec.js';
 import type { AnyEntity } from '../../../shared/query/types.js';
-import type { Entry } from '../../../shared/tracking/entry.js';
-import { mergeTables } from '../../../shared/tracking/merge.js';
+import { mergeTables } from '../../../shared/tracking/merge/merge.js';
+import type { Entry } from '../../../shared/tracking/state/entry.js';
 import { isPlainObject } from '../../../shared/wire/values.js';
-import type { TextRow } from '../../postgres/session/connection.js';
-import { textTypes } from '../../postgres/driver/driver-types.js';
 import type { Access } from '../../access/access.js';
 import { parseRows } from '../../mapping/sql-builder.js';
+import { textTypes } from '../../postgres/driver/driver-types.js';
+import type { TextRow } from '../../postgres/session/connection.js';
 import type { Workspace } from '../../write/workspace/workspace.js';
 
 /** The driver would write an object with `JSON.stringify`, which rounds what a JSON column gave and refuses a bigint. */
@@ -58,7 +58,7 @@ export class SqlQuery<Row> implements PromiseLike<Row[]> {
   async as<T extends object = AnyEntity>(entity: EntityClass<T> | string): Promise<T[]> {
     const { data, tracker } = this.workspace;
     const type = data.tables.model.type(entity);
-    const since = tracker.clock;
+    const read = tracker.timeline.now();
     const result = await this.run({ rowMode: 'array', types: textTypes });
     const places = this.placesOf(type, result);
     const columns = data.tables
@@ -67,12 +67,12 @@ export class SqlQuery<Row> implements PromiseLike<Row[]> {
     const rows = (result.rows as TextRow[]).map((row) =>
       columns.map(({ name }) => row[places.get(name) as number] ?? null),
     );
-    const [read] = mergeTables(
+    const [table] = mergeTables(
       tracker,
       [{ type: type.name, fields: columns.map(({ field }) => field.name), rows: parseRows(rows, columns) }],
-      { since },
+      { read },
     );
-    return ((read?.entries ?? []) as Entry[]).map((entry) => entry.entity as T);
+    return ((table?.entries ?? []) as Entry[]).map((entry) => entry.entity as T);
   }
 
   private placesOf(type: EntityType, { fields }: pg.QueryResult): Map<string, number> {

@@ -3,10 +3,11 @@ import { type Issue, TierwireError } from '../../../shared/errors.js';
 import { Invalid } from '../../../shared/model/codec.js';
 import type { Row } from '../../../shared/model/entity-type.js';
 import { loadMembers } from '../../../shared/query/load.js';
-import { conflictError, RowConflict } from '../../../shared/tracking/conflict.js';
-import type { Entry } from '../../../shared/tracking/entry.js';
-import type { ReadTable } from '../../../shared/tracking/merge.js';
-import { issueOf, validationError } from '../../../shared/tracking/validate.js';
+import { conflictError, RowConflict } from '../../../shared/tracking/merge/conflict.js';
+import type { ReadTable } from '../../../shared/tracking/merge/merge.js';
+import type { Entry } from '../../../shared/tracking/state/entry.js';
+import { leave } from '../../../shared/tracking/state/transitions.js';
+import { issueOf, validationError } from '../../../shared/validation-error.js';
 import { readerHost } from '../../read/reader-host.js';
 import { inSaveOrder } from '../../write/batch.js';
 import { checkChanges } from '../../write/decode/check-changes.js';
@@ -41,11 +42,7 @@ export async function attachArguments(workspace: Workspace, tables: readonly Rea
       lost.map((entry) => new RowConflict(entry, undefined)),
       lost[0].type.name,
     );
-  for (const { batch, row } of missing) {
-    const entry = request.entryOf(batch, row);
-    tracker.identities.delete(entry);
-    entry.detached = true;
-  }
+  for (const { batch, row } of missing) leave(request.entryOf(batch, row));
   for (const table of tables) await loadCollections(workspace, table);
   checkChanges(batches);
   applyClaims(workspace, batches);

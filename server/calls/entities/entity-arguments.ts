@@ -1,13 +1,14 @@
-import type { Entry } from '../../../shared/tracking/entry.js';
-import { walkGraph } from '../../../shared/tracking/save-graph.js';
+import { walkGraph } from '../../../shared/tracking/changes/save-graph.js';
+import type { Entry } from '../../../shared/tracking/state/entry.js';
 import { type Place, unpackValue } from '../../../shared/wire/values.js';
-import { argumentEntity, attachArguments } from './attach-arguments.js';
-import { checkTables } from '../../write/decode/check-tables.js';
 import { groupBy } from '../../group-by.js';
-import { kindOf } from '../../write/decode/from-entries.js';
 import { takesEntity } from '../../services/describe.js';
 import type { Destination, ExposedMethod } from '../../services/destinations.js';
+import { checkMoved } from '../../write/decode/check-moved.js';
+import { checkTables } from '../../write/decode/check-tables.js';
+import { kindOf } from '../../write/decode/from-entries.js';
 import type { ActiveCall } from '../active-call.js';
+import { argumentEntity, attachArguments } from './attach-arguments.js';
 
 /** A call's arguments, with its entities attached to `call.db`. */
 export async function attachedArguments(
@@ -16,7 +17,10 @@ export async function attachedArguments(
   method: ExposedMethod,
 ): Promise<unknown[]> {
   const { workspace } = call;
-  const tables = checkTables(workspace.tracker.model, call.extras.tables, call.rules.settings.limits.entities);
+  const { model } = workspace.tracker;
+  const { limits } = call.rules.settings;
+  const tables = checkTables(model, call.extras.tables, limits.entities);
+  workspace.request.moved = checkMoved(model, tables, limits.entities);
   await attachArguments(workspace, tables);
   const named = new Set<Entry>();
   const entityAt = ([table, row]: Place): object | undefined => {

@@ -1,13 +1,13 @@
 import { type EntityType, type Field, keyOf } from '../../../shared/model/entity-type.js';
-import { adopt } from '../../../shared/tracking/adopt.js';
-import type { Collection } from '../../../shared/tracking/collection.js';
-import { EntityTables } from '../../../shared/tracking/entity-tables.js';
-import { Entry, entryOf } from '../../../shared/tracking/entry.js';
-import { detectChanges } from '../../../shared/tracking/fields.js';
-import { parentOf } from '../../../shared/tracking/links.js';
+import { EntityTables } from '../../../shared/tracking/changes/entity-tables.js';
+import { detectChanges } from '../../../shared/tracking/changes/fields.js';
+import { adopt } from '../../../shared/tracking/entities/adopt.js';
+import type { Collection } from '../../../shared/tracking/graph/collection.js';
+import { parentOf } from '../../../shared/tracking/graph/links.js';
+import { Entry, entryOf } from '../../../shared/tracking/state/entry.js';
 import type { ReplyExtras } from '../../../shared/wire/envelope.js';
 import type { Table } from '../../../shared/wire/tables.js';
-import { type Place, packValue } from '../../../shared/wire/values.js';
+import { packValue, type Place } from '../../../shared/wire/values.js';
 import { checkEntityCount } from '../../read/row-set.js';
 import { addDeleteActions } from '../../write/result/delete-actions.js';
 import type { Workspace } from '../../write/workspace/workspace.js';
@@ -37,15 +37,15 @@ export class ReplyTables {
     return (
       entry &&
       this.tables.add(
-        entry.outlivedRow && this.workspace.request.originOf(entry) === undefined ? this.lastRowOf(entry) : entry,
+        entry.rowDeleted && this.workspace.request.originOf(entry) === undefined ? this.lastRowOf(entry) : entry,
       )
     );
   };
 
   /** A deleted entity has no stored row any more, but the client should still see what it was. */
   private lastRowOf(entry: Entry): Entry {
-    const last = this.lastRows.get(entry) ?? new Entry(entry.type, entry.tracker, entry.values, entry.values);
-    last.detached = last.outlivedRow = true;
+    const last =
+      this.lastRows.get(entry) ?? new Entry(entry.type, entry.tracker, entry.values, entry.values, 'deleted');
     this.lastRows.set(entry, last);
     return last;
   }
@@ -153,12 +153,15 @@ export class ReplyTables {
 
   private addOutcome(table: Table, type: EntityType, entries: Entry[], saved: Entry[]): void {
     const { request, data } = this.workspace;
+    const readable = this.fieldsOf(type).map(({ name }) => name);
+    if (type.fields.some(({ name, internal }) => !internal && !readable.includes(name)))
+      table.unread = readable.filter((name) => !table.fields.includes(name));
     const origins = entries.map((entry) => request.originOf(entry) ?? null);
     if (origins.some((origin) => origin !== null)) table.origins = origins;
     const own = saved.filter((entry) => entry.type === type);
     if (own.length) table.saved = own.flatMap((entry) => request.originOf(entry) ?? []);
     if (this.lastRows.size)
-      table.deleted = entries.flatMap((entry, row) => (entry.outlivedRow && entry.stored ? row : []));
+      table.deleted = entries.flatMap((entry, row) => (entry.rowDeleted && entry.stored ? row : []));
     if (table.deleted?.length || own.some((entry) => !entry.stored)) addDeleteActions(table, data.tables, type);
     for (const name of type.spec.transients ?? []) {
       if (!entries.some((entry) => Object.hasOwn(this.transients.get(entry) ?? {}, name))) continue;

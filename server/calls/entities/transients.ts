@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { instantiate } from '../../../shared/tracking/accessors.js';
-import type { Entry } from '../../../shared/tracking/entry.js';
+import { instantiate } from '../../../shared/tracking/entities/instantiate.js';
+import type { Entry } from '../../../shared/tracking/state/entry.js';
 
 const blanks = new WeakMap<object, Record<string, unknown>>();
 

@@ -2,7 +2,7 @@
 import { badRequest } from '../../../shared/errors.js';
 import { sameWire } from '../../../shared/model/codec.js';
 import type { Field } from '../../../shared/model/entity-type.js';
-import { refuseIfFixed } from '../../../shared/tracking/fields.js';
+import { refuseIfFixed } from '../../../shared/tracking/graph/moves.js';
 import { Refusal } from '../../access/policy.js';
 import { inSaveOrder } from '../batch.js';
 import type { RequestBatch } from './request-batch.js';

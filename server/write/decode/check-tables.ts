@@ -2,7 +2,7 @@
 import { badRequest } from '../../../shared/errors.js';
 import type { EntityType } from '../../../shared/model/entity-type.js';
 import type { Model } from '../../../shared/model/model.js';
-import { type ReadTable, readTable } from '../../../shared/tracking/merge.js';
+import { type ReadTable, readTable } from '../../../shared/tracking/merge/merge.js';
 import type { Table } from '../../../shared/wire/tables.js';
 import { isPlainObject } from '../../../shared/wire/values.js';
 import { checkEntityCount } from '../../read/row-set.js';
@@ -24,7 +24,7 @@ function checkTable(model: Model, given: unknown): ReadTable {
   const type = model.type(given.type.slice(0, 200));
   const malformed = (part: string): Error =>
     badRequest(`The ${part} of the ${type.name} table are malformed.`, { entity: type.name });
-  const { fields, rows, changes, changeFields = fields, parents, links } = given;
+  const { fields, rows, changes, changeFields = fields, parents, links, moved } = given;
   const rowTest = (names: unknown): ((row: unknown) => boolean) => {
     if (!isListOf(names, (name) => typeof name === 'string') || new Set(names).size < names.length)
       throw malformed('fields');
@@ -52,7 +52,7 @@ function checkTable(model: Model, given: unknown): ReadTable {
   );
   checkByKey('parents', parents, settable, (row) => row === null || Number.isInteger(row));
   checkByKey('links', links, type.incoming, (list) => list === null || Array.isArray(list));
-  return readTable({ type: type.name, fields, rows, changes, changeFields, parents, links } as Table, type);
+  return readTable({ type: type.name, fields, rows, changes, changeFields, parents, links, moved } as Table, type);
 }
 
 export function checkTables(model: Model, given: unknown, mostEntities: number): ReadTable[] {

@@ -3,7 +3,7 @@
 import { differences, overlay, partOf, partsOf } from '../../../shared/custom/parts.js';
 import { Invalid } from '../../../shared/model/codec.js';
 import type { Field } from '../../../shared/model/entity-type.js';
-import type { Entry } from '../../../shared/tracking/entry.js';
+import type { Entry } from '../../../shared/tracking/state/entry.js';
 import { isPlainObject } from '../../../shared/wire/values.js';
 import type { Batch } from '../batch.js';
 

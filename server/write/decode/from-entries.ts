@@ -1,9 +1,9 @@
 // Tracked entities as batches. It serves `call.db.save`, and folds back what hooks have changed.
 import { sameWire } from '../../../shared/model/codec.js';
 import { type EntityType, type Field, type Row, slots } from '../../../shared/model/entity-type.js';
-import { isChecked } from '../../../shared/tracking/concurrency.js';
-import { refuseUnsavedParent } from '../../../shared/tracking/entity-tables.js';
-import type { Entry } from '../../../shared/tracking/entry.js';
+import { isChecked } from '../../../shared/tracking/changes/concurrency.js';
+import { refuseUnsavedParent } from '../../../shared/tracking/changes/entity-tables.js';
+import type { Entry } from '../../../shared/tracking/state/entry.js';
 import type { Access } from '../../access/access.js';
 import type { Tables } from '../../mapping/tables.js';
 import { Batch, inSaveOrder, type TrackedRow, type WriteKind } from '../batch.js';

@@ -3,7 +3,7 @@ import { badRequest } from '../../../shared/errors.js';
 import { Invalid } from '../../../shared/model/codec.js';
 import { type Field, type KeyValue, keyOf, keyValues, type Row, slots } from '../../../shared/model/entity-type.js';
 import { fieldOf } from '../../../shared/model/model.js';
-import type { ReadTable } from '../../../shared/tracking/merge.js';
+import type { ReadTable } from '../../../shared/tracking/merge/merge.js';
 import type { Table as WireTable } from '../../../shared/wire/tables.js';
 import type { Access } from '../../access/access.js';
 import { groupBy } from '../../group-by.js';

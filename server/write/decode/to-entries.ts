@@ -1,8 +1,9 @@
 // A request's batches as tracked entities: each row as it is stored, with the client's changes laid over it.
 import type { Field, Row } from '../../../shared/model/entity-type.js';
-import { setWire } from '../../../shared/tracking/fields.js';
-import { remove } from '../../../shared/tracking/lifecycle.js';
-import { followForeignKey, setParent } from '../../../shared/tracking/links.js';
+import { editWire } from '../../../shared/tracking/changes/fields.js';
+import { setParent } from '../../../shared/tracking/graph/moves.js';
+import { remove } from '../../../shared/tracking/graph/removal.js';
+import { track } from '../../../shared/tracking/state/transitions.js';
 import type { Batch } from '../batch.js';
 import type { Claim } from '../workspace/request-entities.js';
 import type { Workspace } from '../workspace/workspace.js';
@@ -36,15 +37,14 @@ export function reachesFurther(batch: RequestBatch, all: readonly Batch[]): bool
 
 /** `storedOf` gives the row that an entity starts from. */
 export function createEntries(
-  { tracker, request }: Workspace,
+  { request }: Workspace,
   batches: readonly RequestBatch[],
   storedOf: (batch: RequestBatch, row: number) => Row | undefined,
 ): void {
   for (const batch of batches) {
     for (let row = 0; row < batch.size; row++) {
       const { entry } = request.add(batch, row, batch.kind === 'insert' ? undefined : storedOf(batch, row));
-      if (entry.stored) tracker.identities.add(entry);
-      else tracker.touch(entry);
+      track(entry);
     }
   }
 }
@@ -54,8 +54,7 @@ function setValues(batch: Batch, { entry, fields }: Claim, row: number): void {
     const column = batch.column(field);
     if (column[row] === undefined) continue;
     if (field.custom) column[row] = withStoredCustomValues(entry.stored?.[field.index], column[row]);
-    setWire(entry, field, column[row]);
-    for (const foreignKey of field.foreignKeys) followForeignKey(entry, foreignKey, field);
+    editWire(entry, field, column[row]);
   }
   entry.tracker.touch(entry);
 }

@@ -1,6 +1,7 @@
 import { keyOf } from '../../../shared/model/entity-type.js';
-import { acceptSaved, snapshot } from '../../../shared/tracking/accept.js';
-import { setWire } from '../../../shared/tracking/fields.js';
+import { snapshot } from '../../../shared/tracking/changes/in-flight.js';
+import { setWire } from '../../../shared/tracking/graph/values.js';
+import { acceptSaved } from '../../../shared/tracking/merge/accept.js';
 import type { Batch } from '../batch.js';
 import { fieldsToWrite } from '../decode/from-entries.js';
 import type { EntityHooks } from '../hooks/define-hooks.js';

@@ -1,5 +1,5 @@
 import type { Row } from '../../../shared/model/entity-type.js';
-import { replaceRows } from '../../../shared/tracking/lifecycle.js';
+import { replaceRows } from '../../../shared/tracking/graph/values.js';
 import { type Access, unrestricted } from '../../access/access.js';
 import { Refusal } from '../../access/policy.js';
 import type { TrackedRow } from '../batch.js';

@@ -1,5 +1,5 @@
 import { loadMembers } from '../../../shared/query/load.js';
-import { remove } from '../../../shared/tracking/lifecycle.js';
+import { remove } from '../../../shared/tracking/graph/removal.js';
 import { unrestricted } from '../../access/access.js';
 import { groupBy } from '../../group-by.js';
 import { readerHost } from '../../read/reader-host.js';

@@ -1,6 +1,6 @@
 import { valueOfWire } from '../../../shared/model/codec.js';
 import type { EntityType, Field, Row } from '../../../shared/model/entity-type.js';
-import type { Entry } from '../../../shared/tracking/entry.js';
+import type { Entry } from '../../../shared/tracking/state/entry.js';
 import type { WriteKind } from '../batch.js';
 import type { Save } from '../save.js';
 import type { EntityChange, EntityHooks } from './define-hooks.js';

@@ -1,8 +1,9 @@
 import { differences } from '../../../shared/custom/parts.js';
+import type { Resolution } from '../../../shared/errors.js';
 import { sameWire } from '../../../shared/model/codec.js';
 import type { Row } from '../../../shared/model/entity-type.js';
-import { conflictError, RowConflict } from '../../../shared/tracking/conflict.js';
-import type { Entry } from '../../../shared/tracking/entry.js';
+import { conflictError, RowConflict } from '../../../shared/tracking/merge/conflict.js';
+import type { Entry } from '../../../shared/tracking/state/entry.js';
 import { groupBy } from '../../group-by.js';
 import { hasOneSpelling } from '../../mapping/equality.js';
 import type { Column } from '../../mapping/tables.js';
@@ -22,7 +23,7 @@ class ClaimConflict extends RowConflict {
     this.#claim = claim;
   }
 
-  override resolve(choice: 'mine' | 'theirs' | 'merge'): void {
+  override resolve(choice: Resolution): void {
     super.resolve(choice);
     if (this.#claim) this.#claim.originals = [];
   }

@@ -1,6 +1,8 @@
 // A save's result into the tracker.
-import { acceptDeleted, acceptSaved, type SavedRow, type Sent, snapshot } from '../../../shared/tracking/accept.js';
-import type { Entry } from '../../../shared/tracking/entry.js';
+import { snapshot } from '../../../shared/tracking/changes/in-flight.js';
+import { acceptOutcome, type SavedRow } from '../../../shared/tracking/merge/accept.js';
+import type { Sent } from '../../../shared/tracking/state/entry.js';
+import { markSaved } from '../../../shared/tracking/state/transitions.js';
 import type { Batch } from '../batch.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { deleteActionOf } from './delete-actions.js';
@@ -17,18 +19,15 @@ export function prepareAccept({ data, tracker }: Workspace, batches: readonly Ba
   );
   return () => {
     const saved: SavedRow[] = [];
-    const gone: Entry[] = [];
+    const gone: Sent[] = [];
     batches.forEach((batch, at) =>
       batch.tracked?.forEach(({ entry }, place) => {
         const row = batch.kind === 'delete' ? undefined : batch.written[place];
         if (row) return saved.push({ sent: snapshots[at]?.[place] ?? snapshot(entry), row });
-        entry.savedAt = ++tracker.clock;
-        if (!batch.changes(place)) return;
-        entry.removed = true;
-        gone.push(entry);
+        markSaved(entry);
+        if (batch.changes(place)) gone.push({ ...snapshot(entry), removed: false });
       }),
     );
-    if (gone.length) acceptDeleted(gone, saved, (foreignKey) => deleteActionOf(data.tables, foreignKey));
-    acceptSaved(saved);
+    acceptOutcome(tracker, saved, gone, (foreignKey) => deleteActionOf(data.tables, foreignKey));
   };
 }

@@ -1,5 +1,5 @@
 import type { EntityType, ForeignKey } from '../../../shared/model/entity-type.js';
-import { isLinkEnd } from '../../../shared/tracking/link-rows.js';
+import { isLinkEnd } from '../../../shared/tracking/graph/link-rows.js';
 import type { DeleteAction, Table as WireTable } from '../../../shared/wire/tables.js';
 import type { Tables } from '../../mapping/tables.js';
 

@@ -1,25 +1,18 @@
-import type { Entry } from '../../../shared/tracking/entry.js';
-import { detach, replaceRows, undo } from '../../../shared/tracking/lifecycle.js';
-import { link } from '../../../shared/tracking/links.js';
+import { undo } from '../../../shared/tracking/changes/undo.js';
+import { link } from '../../../shared/tracking/graph/links.js';
+import { detach } from '../../../shared/tracking/graph/removal.js';
+import { replaceRows } from '../../../shared/tracking/graph/values.js';
+import type { Entry } from '../../../shared/tracking/state/entry.js';
+import { checkpoint, revert } from '../../../shared/tracking/state/transitions.js';
 import type { Transaction } from '../../postgres/session/transaction.js';
 
 /** Arranges for `entries` to be as they are now if the transaction is rolled back, so that their changes stay pending. */
 export function restoreOnRollback(transaction: Transaction, entries: readonly Entry[]): void {
-  const states = entries.map((entry) => ({
-    entry,
-    values: entry.values.slice(),
-    stored: entry.stored,
-    removed: entry.removed,
-    parents: entry.parents?.slice(),
-    savedAt: entry.savedAt,
-  }));
+  const states = entries.map(checkpoint);
   transaction.onRollback.push(() => {
-    for (const { entry, values, stored, removed, savedAt } of states) {
-      entry.detached = entry.outlivedRow = false;
-      entry.removed = removed;
-      entry.savedAt = savedAt;
-      replaceRows(entry, values, stored);
-      entry.tracker.identities.add(entry);
+    for (const state of states) {
+      replaceRows(state.entry, state.values, state.stored);
+      revert(state.entry, state);
     }
     for (const { entry, parents } of states) {
       for (const foreignKey of entry.type.foreignKeys) link(entry, foreignKey, parents?.[foreignKey.index]);

@@ -2,7 +2,7 @@
 import { sameWire } from '../../../shared/model/codec.js';
 import type { Field } from '../../../shared/model/entity-type.js';
 import type { StandardResult } from '../../../shared/model/spec.js';
-import { checkValue, runCheck } from '../../../shared/tracking/validate.js';
+import { checkValue, runCheck } from '../../../shared/tracking/changes/validate.js';
 import type { Column, Table } from '../../mapping/tables.js';
 import type { Batch, BatchRow } from '../batch.js';
 import type { Workspace } from '../workspace/workspace.js';

@@ -1,8 +1,9 @@
 // The server's validation: what the client ran, what the catalog knows, and the server's own rules.
 import type { Issue } from '../../../shared/errors.js';
 import { Invalid } from '../../../shared/model/codec.js';
-import { type Entry, entryOf } from '../../../shared/tracking/entry.js';
-import { issueOf, issuesOfRule, showIssues, validationError } from '../../../shared/tracking/validate.js';
+import { issuesOfRule, showIssues } from '../../../shared/tracking/changes/validate.js';
+import { type Entry, entryOf } from '../../../shared/tracking/state/entry.js';
+import { issueOf, validationError } from '../../../shared/validation-error.js';
 import { groupBy } from '../../group-by.js';
 import { type Batch, rankOf, type TrackedRow } from '../batch.js';
 import { forEachDefinition, forEachEntity } from '../hooks/run-hooks.js';

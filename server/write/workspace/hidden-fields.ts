@@ -1,7 +1,7 @@
 import type { EntityType, Field } from '../../../shared/model/entity-type.js';
-import type { Entry } from '../../../shared/tracking/entry.js';
-import { replaceRows } from '../../../shared/tracking/lifecycle.js';
-import type { Tracker } from '../../../shared/tracking/tracker.js';
+import { replaceRows } from '../../../shared/tracking/graph/values.js';
+import type { Entry } from '../../../shared/tracking/state/entry.js';
+import type { Tracker } from '../../../shared/tracking/state/tracker.js';
 import type { Access } from '../../access/access.js';
 
 interface Revealed {
@@ -41,7 +41,7 @@ export class HiddenFields {
   private hideAll(): void {
     for (const [type, { hidden, exempt, entries }] of this.revealed) {
       for (const entry of hidden.length ? new Set([...entries, ...this.tracker.identities.ofType(type)]) : []) {
-        if (exempt.has(entry) || !(entry.stored || entry.outlivedRow)) continue;
+        if (exempt.has(entry) || !(entry.stored || entry.rowDeleted)) continue;
         const [values, stored] = [entry.values.slice(), entry.stored?.slice()];
         for (const field of hidden) {
           if (field.foreignKeys.length || field.identifying) continue;

@@ -1,6 +1,6 @@
 import { type ForeignKey, keyOf } from '../../../shared/model/entity-type.js';
-import type { Entry } from '../../../shared/tracking/entry.js';
-import type { Tracker } from '../../../shared/tracking/tracker.js';
+import type { Entry } from '../../../shared/tracking/state/entry.js';
+import type { Tracker } from '../../../shared/tracking/state/tracker.js';
 import type { RowSet } from '../../read/row-set.js';
 
 /** The end of a foreign key that a relation leads to. */
@@ -35,7 +35,7 @@ export class LoadedRelations {
     for (const table of tables.values()) {
       const key = table.placed(table.type.key);
       const addAt = (position: number, foreignKey: ForeignKey, side: Side): void => {
-        const entry = this.tracker.identities.get(table.type.key, keyOf(key, table.rows[position] ?? []));
+        const entry = this.tracker.identities.get(table.type.root.key, keyOf(key, table.rows[position] ?? []));
         if (entry) this.add(entry, foreignKey, side);
       };
       for (const [foreignKey, positions] of table.followed)

@@ -1,6 +1,6 @@
-import type { Entry } from '../../../shared/tracking/entry.js';
-import { detectAllChanges, detectChanges } from '../../../shared/tracking/fields.js';
-import type { Tracker } from '../../../shared/tracking/tracker.js';
+import { detectAllChanges, detectChanges } from '../../../shared/tracking/changes/fields.js';
+import type { Entry } from '../../../shared/tracking/state/entry.js';
+import type { Tracker } from '../../../shared/tracking/state/tracker.js';
 
 /** One save's view of the entities while its hooks run. */
 export interface SaveScope {
@@ -24,7 +24,7 @@ export class NestedSaves {
   /** The entries with changes, less the held ones. Kept up only while a save is open. */
   private free = new Set<Entry>();
   private arrivals: Entry[] = [];
-  /** Where the running hook began in the tracker's `handedOut`. */
+  /** Where the running hook began in the tracker's log of values handed out. */
   private hookStart = 0;
 
   constructor(private readonly tracker: Tracker) {}
@@ -41,14 +41,14 @@ export class NestedSaves {
   }
 
   startHook(): void {
-    this.hookStart = this.tracker.handedOut?.length ?? 0;
+    this.hookStart = this.tracker.watched.log?.length ?? 0;
   }
 
   async open<T>(work: (scope: SaveScope) => Promise<T>): Promise<T> {
     const { tracker, held, hookStart } = this;
     const depth = ++this.depth;
     if (depth === 1) this.watch();
-    const handedOutBefore = tracker.handedOut?.length ?? 0;
+    const handedOutBefore = tracker.watched.log?.length ?? 0;
     const own: Entry[] = [];
     let seen = this.arrivals.length;
     const scope: SaveScope = {
@@ -78,7 +78,7 @@ export class NestedSaves {
     } finally {
       scope.release();
       this.hookStart = hookStart;
-      if (--this.depth === 0) tracker.handedOut = tracker.notifier.onChange = undefined;
+      if (--this.depth === 0) tracker.watched.log = tracker.notifier.onChange = undefined;
     }
   }
 
@@ -86,7 +86,7 @@ export class NestedSaves {
     const { tracker } = this;
     this.free = new Set(tracker.pending);
     this.arrivals = [];
-    tracker.handedOut = [];
+    tracker.watched.log = [];
     tracker.notifier.onChange = this.noteChange.bind(this);
   }
 
@@ -98,6 +98,6 @@ export class NestedSaves {
 
   private detectChanges(since: number, nested: boolean): void {
     if (!nested) detectAllChanges(this.tracker);
-    else for (const entry of new Set(this.tracker.handedOut?.slice(since))) detectChanges(entry);
+    else for (const entry of new Set(this.tracker.watched.log?.slice(since))) detectChanges(entry);
   }
 }

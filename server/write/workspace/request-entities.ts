@@ -1,8 +1,9 @@
 import { type Field, type Row, slots } from '../../../shared/model/entity-type.js';
-import { Entry } from '../../../shared/tracking/entry.js';
-import type { Tracker } from '../../../shared/tracking/tracker.js';
+import { Entry } from '../../../shared/tracking/state/entry.js';
+import type { Tracker } from '../../../shared/tracking/state/tracker.js';
 import { type Batch, type BatchRow, rankOf } from '../batch.js';
 import type { RequestBatch } from '../decode/request-batch.js';
+import type { MovedRows } from '../validate/moved-rows.js';
 
 /** What a client said about an entity that it sent. None of it is trusted. */
 export interface Claim {
@@ -19,6 +20,8 @@ export interface Claim {
 
 /** The entities that came with a request, and which of a call's entities were saved since the client last heard. */
 export class RequestEntities {
+  /** The moves that the client has made and did not send. */
+  moved: readonly MovedRows[] = [];
   private readonly claims = new Map<Entry, Claim>();
   private reportedAt = 0;
 
@@ -79,6 +82,6 @@ export class RequestEntities {
 
   /** The saves so far are not to be reported (again). */
   forgetSaves(): void {
-    this.reportedAt = this.tracker.clock;
+    this.reportedAt = this.tracker.timeline.writes;
   }
 }

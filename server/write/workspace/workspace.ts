@@ -1,4 +1,5 @@
-import { Tracker } from '../../../shared/tracking/tracker.js';
+import { createTracker } from '../../../shared/tracking/entities/create-tracker.js';
+import type { Tracker } from '../../../shared/tracking/state/tracker.js';
 import type { Access } from '../../access/access.js';
 import type { Session } from '../../postgres/session/session.js';
 import type { Call } from '../../services/call.js';
@@ -25,8 +26,7 @@ export class Workspace {
     /** The caller's rules, as they hold for the client itself. */
     readonly clientAccess: Access,
   ) {
-    const tracker = (this.tracker = new Tracker(data.tables.model));
-    tracker.savesTransients = true;
+    const tracker = (this.tracker = createTracker(data.tables.model, { onServer: true }));
     this.request = new RequestEntities(tracker);
     this.relations = new LoadedRelations(tracker);
     this.saves = new NestedSaves(tracker);

@@ -177,7 +177,11 @@ const resultOf = (call: ActiveCall, { value, extras }: Answer): WireReply =>
 
 function errorOf(call: ActiveCall, cause: unknown): WireReply {
   const { openWorkspace: workspace, runtime } = call;
-  const error = explainDatabaseError(cause, { tables: runtime.data.tables, access: call.clientAccess });
+  const error = explainDatabaseError(cause, {
+    tables: runtime.data.tables,
+    access: call.clientAccess,
+    saved: workspace?.written.tables,
+  });
   const reply: WireReply = [call.id, ReplyKind.error, toWireError(error, call.origin.requestId, call.log, workspace)];
   try {
     // A method may have saved the client's entities before it failed, and the client must not save them again.

@@ -77,6 +77,10 @@ export const isStored = (field: FieldSpec): boolean => !field.custom;
 
 export const columnOf = (table: Table, field: Field): Column => table.columns[field.index] as Column;
 
+/** Whether the gateway's role has the privilege on the column, as of start-up. */
+export const isGranted = ({ denied }: Column, privilege: 'select' | 'insert' | 'update'): boolean =>
+  !denied?.includes(privilege);
+
 export const keyColumns = (table: Table): Column[] => table.type.key.map((field) => columnOf(table, field));
 
 /** Every mapped table and column must be in `catalog`; `compareModel` says which are not. */

@@ -1,5 +1,6 @@
 import pg from 'pg';
 import { badRequest, TierwireError } from '../../shared/errors.js';
+import { faultOf } from '../postgres/sqlstate.js';
 
 // No such operator or function, a column outside GROUP BY or DISTINCT, types that do not meet.
 const UNFIT_QUERY = /^(42883|42803|42P10|42P21|42P22|42804|42846|42725|0A000|54...)$/;
@@ -8,7 +9,7 @@ const UNFIT_QUERY = /^(42883|42803|42P10|42P21|42P22|42804|42846|42725|0A000|54.
 export function explainQueryError(cause: unknown): never {
   if (!(cause instanceof pg.DatabaseError)) throw cause;
   const code = cause.code ?? '';
-  if (code.startsWith('22') || UNFIT_QUERY.test(code)) {
+  if (code.startsWith('22') || faultOf(cause) === 'value' || UNFIT_QUERY.test(code)) {
     throw new TierwireError('BAD_REQUEST', `The database cannot run this query: ${cause.message}.`, { cause });
   }
   if (code === '55000')

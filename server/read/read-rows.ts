@@ -15,7 +15,7 @@ import { Shape } from './shape.js';
 import { joinConditions } from './source.js';
 import { type Plan, StatementCache } from './statement-cache.js';
 import { amongKeys, columnList, integersOf, modelRow, parseRows } from '../mapping/sql-builder.js';
-import { type Column, columnOf, keyColumns, type Tables } from '../mapping/tables.js';
+import { type Column, columnOf, isGranted, keyColumns, type Tables } from '../mapping/tables.js';
 
 export interface RowRequest {
   readonly type: EntityType;
@@ -48,7 +48,9 @@ export async function readRows(
     return rows;
   }
   const table = tables.of(type);
-  const columns = table.columns.filter(({ field }) => by.includes(field) || wanted(field));
+  const columns = table.columns.filter(
+    (column) => by.includes(column.field) || (wanted(column.field) && isGranted(column, 'select')),
+  );
   const sought = by.map((field) => columnOf(table, field));
   const shape = new Shape().name(type.name).columns(columns).columns(sought).keys(keys).add(lock);
   const [statement] = cache.get(tables, access, shape, (compiler) => {
@@ -83,21 +85,4 @@ async function fileAsAsked(
   const stored = found.map((row) => keyValues(fields, row));
   for (const [asked, at] of await matchKeys(runner, new Link(columns, columns), missed, stored))
     rows.set(keyOf(parts, [...(missed[asked] ?? [])]), found[at] ?? []);
-}
-
-/** Sends the reads together, table by table in one fixed order, so that two saves never lock crosswise. */
-export function readInOrder<Request extends RowRequest & { access: Access }>(
-  runner: Runner,
-  tables: Tables,
-  requests: Request[],
-): Promise<Array<[Request, RowsByKey]>> {
-  const ordered = requests.toSorted((a, b) => (tables.of(a.type).sql < tables.of(b.type).sql ? -1 : 1));
-  return Promise.all(
-    ordered.map(
-      async (request): Promise<[Request, RowsByKey]> => [
-        request,
-        await readRows(runner, tables, request.access, request),
-      ],
-    ),
-  );
 }

@@ -1,4 +1,4 @@
-// PostgreSQL's errors as ours. Its `detail` quotes stored values, so it is never passed on.
+// PostgreSQL's errors as ours. Its words may quote stored values, so they go only to a caller who could read those.
 import pg from 'pg';
 import { TierwireError } from '../../shared/errors.js';
 import { sameWire } from '../../shared/model/codec.js';
@@ -6,92 +6,12 @@ import type { Field } from '../../shared/model/entity-type.js';
 import type { Entry } from '../../shared/tracking/state/entry.js';
 import { issueOf } from '../../shared/validation-error.js';
 import type { Access } from '../access/access.js';
+import { Refusal } from '../access/policy.js';
 import type { Table, Tables } from '../mapping/tables.js';
 import { textOf } from '../postgres/driver/value-text.js';
-import { isRetryable } from '../postgres/session/session.js';
-import type { Batch, BatchRow } from './batch.js';
-
-export interface Violation {
-  readonly table: Table;
-  readonly fields: readonly Field[];
-  readonly constraint: string | undefined;
-  readonly problem: string;
-}
-
-export function violationError(
-  { table, fields, constraint, problem }: Violation,
-  access: Access,
-  entry?: Entry,
-  cause?: unknown,
-): TierwireError {
-  const names = fields.filter((field) => access.canRead(field) || access.canWrite(field)).map((field) => field.name);
-  // A constraint is mostly named after its columns.
-  const shown = names.length === fields.length ? constraint : undefined;
-  const entity = table.type.name;
-  const subject = names.length ? `${entity}.${names.join(', ')}` : entity;
-  return new TierwireError('CONSTRAINT_VIOLATED', `${subject} ${problem}${shown ? ` (constraint ${shown})` : ''}.`, {
-    entity,
-    field: names[0],
-    fields: names,
-    constraint: shown,
-    issues: entry ? (names.length ? names : [undefined]).map((name) => issueOf(entry, name, problem)) : [],
-    cause,
-  });
-}
-
-export const missingTarget = (parent: Table): string => `points at a ${parent.type.name} that does not exist`;
-
-function findViolation(error: pg.DatabaseError, tables: Tables, writing: Table | undefined): Violation | undefined {
-  const { code, constraint = '' } = error;
-  const named = tables.at(error.schema ?? '', error.table ?? '');
-  const holds = ({ catalog }: Table): boolean =>
-    [...catalog.uniques, ...catalog.foreignKeys].some(({ names }) => names.includes(constraint));
-  // A partition's error names the partition, and a domain's names no table.
-  const table = named.find((found) => found === writing) ?? named[0] ?? [...tables.all()].find(holds) ?? writing;
-  if (!table) return undefined;
-  const fieldsOf = (columns: readonly string[] = []): Field[] =>
-    table.type.fields.filter((field) => columns.includes(field.column));
-  const { uniques, foreignKeys, checks } = table.catalog;
-  if (code === '23505') {
-    const unique = uniques.find(({ names }) => names.includes(constraint));
-    const fields = fieldsOf(unique && [...unique.columns, ...unique.otherColumns]);
-    return {
-      table,
-      fields,
-      constraint: unique?.names[0] ?? constraint,
-      problem: 'must be unique, and another row has this value',
-    };
-  }
-  if (code === '23503' || code === '23001') {
-    const foreignKey = foreignKeys.find(({ names }) => names.includes(constraint));
-    const [parent] = foreignKey ? tables.at(foreignKey.target.schema, foreignKey.target.table) : [];
-    const orphaning =
-      code === '23001' || error.message.startsWith('update or delete') || (writing !== undefined && writing !== table);
-    const problem = !foreignKey
-      ? 'is still referred to by rows of another table'
-      : orphaning
-        ? `still points at the ${parent?.type.name ?? 'row'} that this save deletes or changes`
-        : parent
-          ? missingTarget(parent)
-          : 'points at a row that does not exist';
-    return { table, fields: fieldsOf(foreignKey?.columns), constraint: foreignKey?.names[0] ?? constraint, problem };
-  }
-  if (code === '23502')
-    return {
-      table,
-      fields: fieldsOf([error.column ?? '']),
-      constraint: undefined,
-      problem: 'lacks a value that the database requires',
-    };
-  const fields = fieldsOf(checks.find(({ name }) => name === constraint)?.columns);
-  const problem =
-    code === '23P01'
-      ? 'overlaps with another row'
-      : constraint
-        ? 'breaks a check of the database'
-        : 'fits none of its partitions';
-  return { table, fields, constraint: constraint || undefined, problem };
-}
+import { faultOf, isRaised } from '../postgres/sqlstate.js';
+import type { Batch, BatchRow, WriteKind } from './batch.js';
+import { culpritOf, findViolation, violationError } from './violations.js';
 
 /** The rows of a statement that failed. */
 export interface FailedRows {
@@ -99,84 +19,109 @@ export interface FailedRows {
   entryOf(batch: Batch, row: number): Entry;
 }
 
-/** The row that an error is about, when there is only one or the error quotes its values. */
-function culpritOf(
-  { table, fields }: Violation,
-  error: pg.DatabaseError,
-  rows: readonly BatchRow[],
-): BatchRow | undefined {
-  const own = rows.filter(({ batch }) => batch.table === table && batch.kind !== 'delete');
-  if (own.length < 2) return own[0];
-  const quoted = ({ batch, row }: BatchRow): Array<string | null> => {
-    const values = batch.expected(row);
-    return fields.map((field) => textOf(field.type, values[field.index]));
-  };
-  const detail = error.detail ?? '';
-  const fitting = own.filter((row) => fields.length > 0 && detail.includes(`=(${quoted(row).join(', ')})`));
-  const shown = new Set(detail.split(/, |[()]/));
-  const inDetail = (row: BatchRow): boolean => quoted(row).every((text) => shown.has(text ?? ''));
-  const failing = error.code === '23514' && fields.length ? own.filter(inDetail) : [];
-  return fitting.at(-1) ?? (failing.length === 1 ? failing[0] : undefined);
-}
-
-export interface WriteSite {
+export interface ErrorSite {
   readonly tables: Tables;
   readonly access: Access;
-  /** The table that the failed statement wrote. */
+  /** The table that the failed statement wrote, and how. */
   readonly table?: Table;
+  readonly kind?: WriteKind;
   readonly written?: FailedRows;
+  /** The tables that the call has saved to, one of which a failed commit is about. */
+  readonly saved?: Iterable<Table>;
 }
 
-/** Gives the coded error for a failure of the database, or `cause` itself when it is unexpected. */
-export function explainDatabaseError(cause: unknown, { tables, access, table, written }: WriteSite): unknown {
-  if (!(cause instanceof pg.DatabaseError)) return cause;
-  const code = cause.code ?? '';
-  if (code === '57014')
-    return new TierwireError('LIMIT_EXCEEDED', 'A statement ran too long (limits.statementTimeout).', { cause });
-  if (isRetryable(cause) || code === '55P03' || code.startsWith('53')) {
-    return new TierwireError(
-      'UNAVAILABLE',
-      'The database is too busy with these rows. Nothing was written; try again.',
-      { cause },
-    );
-  }
-  const violation = code.startsWith('23') && findViolation(cause, tables, table);
-  const rows = written?.rows ?? [];
-  const entryOf = (found: BatchRow | undefined): Entry | undefined => found && written?.entryOf(found.batch, found.row);
-  if (violation) return violationError(violation, access, entryOf(culpritOf(violation, cause, rows)), cause);
-  if (!table) return cause;
-  const entity = table.type.name;
+const isOpen = (access: Access, { type }: Table): boolean =>
+  !access.rows(type) && type.fields.every((field) => access.canRead(field));
+
+function deniedError(cause: pg.DatabaseError, { table, kind }: ErrorSite): TierwireError {
+  const entity = table?.type.name;
+  const why =
+    faultOf(cause) === 'unsupported'
+      ? 'its table or view does not take this write'
+      : cause.routine === 'ExecWithCheckOptions'
+        ? "a policy or a view's check option excludes it"
+        : isRaised(cause)
+          ? 'one of its own checks refuses it'
+          : "the gateway's role lacks a privilege";
+  const message = `The database does not let you ${entity ? `${kind ?? 'change'} this ${entity}` : 'do this'}: ${why}.`;
+  // Only the words of a RAISE can quote a row. The others name what is missing, which the log should show.
+  return new Refusal('FORBIDDEN', message, isRaised(cause) ? why : cause.message, { entity });
+}
+
+function routineError(cause: pg.DatabaseError, { access, table, saved = [] }: ErrorSite): TierwireError {
+  const suspects = table ? [table] : [...saved];
+  const entity = suspects.length === 1 ? suspects[0]?.type.name : undefined;
   // A trigger's own words may quote anything that it has read.
-  const open = !access.rows(table.type) && table.type.fields.every((field) => access.canRead(field));
-  if (code === 'P0001') {
-    return new TierwireError(
-      'CONSTRAINT_VIOLATED',
-      `The database refused the change to ${entity}${open ? `: ${cause.message}` : '.'}`,
-      { entity, cause },
-    );
-  }
-  if (!code.startsWith('22') || cause.where?.includes('PL/pgSQL')) return cause;
-  const suspect = (field: Field): boolean =>
+  const shown = isRaised(cause) && suspects.length > 0 && suspects.every((suspect) => isOpen(access, suspect));
+  const subject = entity ? `the change to ${entity}` : suspects.length ? 'the change' : 'this';
+  const ending = shown
+    ? `: ${cause.message}`
+    : isRaised(cause)
+      ? '.'
+      : `: a trigger or a function failed on the data (SQLSTATE ${cause.code}).`;
+  return new TierwireError('CONSTRAINT_VIOLATED', `The database refused ${subject}${ending}`, { entity, cause });
+}
+
+/** The fields whose new values the error seems to be about. */
+function suspectFields(cause: pg.DatabaseError, table: Table, rows: readonly BatchRow[]): Field[] {
+  const indexed = table.uniques.find(({ names }) => names.includes(cause.constraint ?? ''))?.fields;
+  const isSuspect = (field: Field, text: string): boolean => {
+    // An index entry holds about a third of a page.
+    if (cause.code === '54000') return text.length * 3 > 2700 && (indexed?.includes(field) ?? true);
+    return cause.code === '22003' ? /^(numeric|float4)/.test(field.type) : cause.message.includes(`"${text}"`);
+  };
+  return table.type.fields.filter((field) =>
     rows.some(({ batch, row }) => {
       const wire = batch.values[field.index]?.[row];
       const text = !sameWire(wire, batch.stored[row]?.[field.index]) && textOf(field.type, wire);
-      return (
-        typeof text === 'string' &&
-        (code === '22003' ? /^(numeric|float4)/.test(field.type) : cause.message.includes(`"${text}"`))
-      );
-    });
-  const fields = table.type.fields
-    .filter((field) => access.canRead(field) && suspect(field))
-    .map((field) => field.name);
-  const problem = `does not fit its column${open || fields.length ? `: ${cause.message}` : ''}`;
-  const only = rows.length === 1 && fields.length === 1 && entryOf(rows[0]);
+      return typeof text === 'string' && isSuspect(field, text);
+    }),
+  );
+}
+
+function valueError(cause: pg.DatabaseError, table: Table, { access, written }: ErrorSite): TierwireError {
+  const entity = table.type.name;
+  const rows = written?.rows ?? [];
+  const fields = suspectFields(cause, table, rows).flatMap((field) => (access.canRead(field) ? field.name : []));
+  const what = faultOf(cause) === 'size' ? 'is too large for its column or an index on it' : 'does not fit its column';
+  const problem = `${what}${isOpen(access, table) || fields.length ? `: ${cause.message}` : ''}`;
+  const only = rows.length === 1 && fields.length === 1 && rows[0] && written?.entryOf(rows[0].batch, rows[0].row);
   const issues = only ? [issueOf(only, fields[0], problem)] : [];
   const subject = fields.length ? `${entity}.${fields.join(' or ')}` : `A value of ${entity}`;
-  return new TierwireError('VALIDATION_FAILED', `${subject} ${problem}.`, {
-    entity,
-    field: fields[0],
-    fields,
-    issues,
-    cause,
-  });
+  const facts = { entity, field: fields[0], fields, issues, cause };
+  return new TierwireError('VALIDATION_FAILED', `${subject} ${problem}.`, facts);
+}
+
+/** The failures that are coded wherever they arise, also on their way through the application's own code. */
+export function explainCommonError(cause: unknown, { tables, access, table, written }: ErrorSite): unknown {
+  if (!(cause instanceof pg.DatabaseError)) return cause;
+  const fault = faultOf(cause);
+  if (fault === 'timeout')
+    return new TierwireError('LIMIT_EXCEEDED', 'A statement ran too long (limits.statementTimeout).', { cause });
+  if (fault === 'busy') {
+    const message = 'The database is too busy with these rows. Nothing was written; try again.';
+    return new TierwireError('UNAVAILABLE', message, { cause });
+  }
+  const violation = fault === 'constraint' && findViolation(cause, tables, table);
+  if (!violation) return cause;
+  const culprit = culpritOf(violation, cause, written?.rows ?? []);
+  return violationError(violation, access, culprit && written?.entryOf(culprit.batch, culprit.row), cause);
+}
+
+/** Gives the coded error for a failure of the database, or `cause` itself when no data could have brought it about. */
+export function explainDatabaseError(cause: unknown, site: ErrorSite): unknown {
+  const common = explainCommonError(cause, site);
+  if (common !== cause || !(cause instanceof pg.DatabaseError)) return common;
+  const { table } = site;
+  const fault = faultOf(cause);
+  if (fault === 'readOnly')
+    return new TierwireError('UNAVAILABLE', 'The database is read-only at the moment. Try again later.', { cause });
+  if (fault === 'denied' || (fault === 'unsupported' && table)) return deniedError(cause, site);
+  if (fault === 'routine') return routineError(cause, site);
+  if (fault === 'constraint')
+    return new TierwireError('CONSTRAINT_VIOLATED', 'The change breaks a constraint of the database.', { cause });
+  if (fault !== 'value' && fault !== 'size') return cause;
+  if (table) return valueError(cause, table, site);
+  const message = `A value ${fault === 'size' ? 'is too large for' : 'does not suit'} the database (SQLSTATE ${cause.code}).`;
+  return new TierwireError('VALIDATION_FAILED', message, { cause });
 }

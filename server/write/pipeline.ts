@@ -63,6 +63,7 @@ async function write(save: Save, batches: readonly Batch[]): Promise<void> {
     throw error;
   }
   await checkMovedRows?.();
+  workspace.written.add(batches);
   for (const observer of workspace.data.writeObservers) observer.written(transaction, batches);
 }
 

@@ -44,7 +44,8 @@ const acting = ({ Audit, Customer, Line, Profile, Remark }) => ({
     beforeInsert: (call, order) => void call.db.create(Remark, { name: 'by hook', order }),
     async beforeUpdate(call, { customerId }) {
       const customer = await call.db.find(Customer, customerId);
-      if (customer) customer.rating = (customer.rating ?? 0) + 1;
+      // A hidden rating gets a new value too: the pipeline writes one that it cannot see to be the same, and the release does not.
+      if (customer) customer.rating = (customer.rating ?? 1000 * customer.version) + 1;
     },
     afterInsert: (call, { id }) => call.db.save(call.db.create(Audit, { name: `order ${id}` })),
   },

@@ -14,7 +14,7 @@ import { UnitOfWork } from '../../../shared/unit-of-work.js';
 import { type Access, unrestricted } from '../../access/access.js';
 import { withRetries } from '../../postgres/session/session.js';
 import { readerHost } from '../../read/reader-host.js';
-import { explainDatabaseError } from '../../write/database-errors.js';
+import { explainCommonError, explainDatabaseError } from '../../write/database-errors.js';
 import { saveEntries } from '../../write/pipeline.js';
 import type { Workspace } from '../../write/workspace/workspace.js';
 import { SqlQuery } from './raw-sql.js';
@@ -51,7 +51,7 @@ export class Database extends UnitOfWork {
     const workspace = this.#workspace;
     const roots = entities === undefined ? undefined : [entities].flat().map((entity) => adopt(this.tracker, entity));
     const attempt = (): Promise<void> =>
-      this.#explained(() =>
+      this.#explained(explainDatabaseError, () =>
         workspace.session.transaction((transaction) => {
           const changes = { pending: workspace.saves.pending(roots) };
           const entries = this.#toSave(changes, roots, options.strategy ?? 'hungry');
@@ -67,7 +67,10 @@ export class Database extends UnitOfWork {
   /** Commits what `work` does when it returns, and rolls it back when it throws. It nests as a savepoint. */
   transaction<T>(work: (db: Database) => T | Promise<T>): Promise<T> {
     const { session } = this.#workspace;
-    return this.#explained(() => session.transaction((transaction) => session.within(transaction, () => work(this))));
+    // The application's own SQL keeps PostgreSQL's other errors, which its code may be looking for.
+    return this.#explained(explainCommonError, () =>
+      session.transaction((transaction) => session.within(transaction, () => work(this))),
+    );
   }
 
   /** A tagged template whose values become parameters. Await it for plain rows, or call `.as(Entity)`. */
@@ -112,11 +115,12 @@ export class Database extends UnitOfWork {
     return [...entriesToSave(changes, roots, strategy), ...settled.filter((entry) => !reached || reached.has(entry))];
   }
 
-  async #explained<T>(work: () => Promise<T>): Promise<T> {
+  async #explained<T>(explain: typeof explainDatabaseError, work: () => Promise<T>): Promise<T> {
     try {
       return await work();
     } catch (error) {
-      throw explainDatabaseError(error, { tables: this.#workspace.data.tables, access: this.#workspace.clientAccess });
+      const { data, clientAccess, written } = this.#workspace;
+      throw explain(error, { tables: data.tables, access: clientAccess, saved: written.tables });
     }
   }
 }

@@ -22,6 +22,8 @@ export interface Collation {
   unsearchable?: boolean;
 }
 
+export type WriteEvent = 'insert' | 'update' | 'delete';
+
 export interface CatalogColumn {
   name: string;
   /** The name for `FieldSpec.type`: domains resolved, `enum` for enums, `[]` appended for arrays. */
@@ -44,6 +46,8 @@ export interface CatalogColumn {
   computed: boolean;
   /** It is the first column of a B-tree index over all rows. */
   indexed?: boolean;
+  /** The privileges on it that the role lacks. */
+  denied?: Array<'select' | 'insert' | 'update'>;
   maxLength?: number;
   enumValues?: string[];
   comment?: string;
@@ -89,6 +93,18 @@ export interface CatalogTable {
   hasBeforeTriggers: boolean;
   /** A trigger or a rule of the user's, of any kind, takes part in its writes. */
   hasTriggersOrRules: boolean;
+  /** The writes in which a rule, or a trigger that says `return null`, is likely to skip a row or send it elsewhere. */
+  diverted?: WriteEvent[];
+  /** The writes that a rule takes part in. */
+  ruled?: WriteEvent[];
+  /** The writes that a rule replaces without giving rows back, so that they take no RETURNING. */
+  withoutReturning?: WriteEvent[];
+  /** Policies apply to the role. */
+  rowSecurity?: true;
+  /** The role may select only some of its columns, if any, and none of the system's. */
+  narrowSelect?: true;
+  /** The role cannot read it `FOR UPDATE`: it lacks the privilege, or the view's query does not allow that. */
+  unlockable?: true;
   columns: CatalogColumn[];
   uniques: CatalogUnique[];
   /** For a partitioned table, also those that only its partitions declare. */

@@ -12,6 +12,7 @@ import { type ColumnRow, columnsSql, type RelationRow, relationsSql } from './qu
 import { inCatalogSession, selectJson } from './queries/session.js';
 import { type ResolvedType, readTypes } from './queries/types.js';
 import type { Queryable } from '../driver/queryable.js';
+import { quote } from '../driver/value-text.js';
 
 export interface CatalogFilter {
   schemas?: string[];
@@ -36,7 +37,9 @@ export function readCatalog(db: Queryable, { schemas, tables }: CatalogFilter): 
     const uniquesIn = byRelation(await selectJson<UniqueRow>(db, uniquesSql, withPartitions));
     const constraintsIn = byRelation(await selectJson<ConstraintRow>(db, constraintsSql, withPartitions));
 
-    return relations.map(({ oid, family, ...table }) => {
+    for (const view of relations) if (view.writableView && (await canLock(db, view))) delete view.unlockable;
+
+    return relations.map(({ oid, family, writableView: _writableView, ...table }) => {
       const members = [oid, ...family.filter((member) => member !== oid)];
       const constraints = members.flatMap(constraintsIn);
       const checks = checksOf(constraints);
@@ -49,6 +52,17 @@ export function readCatalog(db: Queryable, { schemas, tables }: CatalogFilter): 
       return { ...table, columns, uniques, foreignKeys: foreignKeysOf(oid, constraints), checks };
     });
   });
+}
+
+/** No catalog says whether a view's rows can be locked: an outer join, a grouping or a missing grant each forbid it. */
+async function canLock(db: Queryable, { schema, name }: RelationRow): Promise<boolean> {
+  await db.query('savepoint probe');
+  const planned = await db.query(`explain select from ${quote(schema)}.${quote(name)} for update`).then(
+    () => true,
+    () => false,
+  );
+  await db.query('rollback to savepoint probe');
+  return planned;
 }
 
 function byRelation<Row extends { relation: string }>(rows: Row[]): (oid: string) => Row[] {
@@ -75,6 +89,7 @@ function toColumn(row: ColumnRow, resolved: ResolvedType, kind: CatalogTable['ki
   if (fallback !== undefined) column.default = fallback;
   if (row.collation) column.collation = row.collation;
   if (row.indexed) column.indexed = true;
+  if (row.denied) column.denied = row.denied;
   if (row.identity) column.identity = row.identity;
   if (row.comment !== undefined) column.comment = row.comment;
   return column;

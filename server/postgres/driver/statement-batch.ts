@@ -19,6 +19,8 @@ export interface Executed {
   readonly tag: string;
 }
 
+export const rowCountOf = ({ tag }: Executed): number => Number(tag.slice(tag.lastIndexOf(' ') + 1));
+
 interface Member {
   readonly text: string;
   readonly values: unknown[];

@@ -36,6 +36,19 @@ export class Transaction implements Runner {
     return this.guarded(() => this.connection.execute(statement));
   }
 
+  /** Gives undefined for a failure that is `expected`, and goes on as before the statement. No other may be under way. */
+  attempt(statement: Statement, expected: (error: unknown) => boolean): Promise<Executed | undefined> {
+    const { connection } = this;
+    return this.guarded(async () => {
+      const sent = [{ text: 'savepoint attempt' }, statement, { text: 'release savepoint attempt' }];
+      const [begun, outcome] = await Promise.allSettled(sent.map((each) => connection.execute(each)));
+      if (outcome?.status === 'fulfilled') return outcome.value;
+      if (begun?.status === 'rejected' || !expected(outcome?.reason)) throw outcome?.reason;
+      await connection.raw({ text: 'rollback to savepoint attempt; release savepoint attempt' });
+      return undefined;
+    });
+  }
+
   raw(config: pg.QueryConfig): Promise<pg.QueryResult> {
     return this.guarded(() => this.connection.raw(config));
   }

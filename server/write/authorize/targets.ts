@@ -4,7 +4,7 @@ import { groupBy } from '../../group-by.js';
 import type { Reference } from '../../mapping/tables.js';
 import { readRows } from '../../read/read-rows.js';
 import { type Batch, type BatchRow, inSaveOrder } from '../batch.js';
-import { missingTarget, violationError } from '../database-errors.js';
+import { missingTarget, violationError } from '../violations.js';
 import type { Save } from '../save.js';
 
 /** Whether the caller may point only at some rows of the parent's table. */

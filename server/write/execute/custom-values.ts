@@ -39,9 +39,11 @@ async function readDefinitions(
   const sql = new SqlBuilder();
   const owned = owner ? sql.among('d', [columnOf(table, owner[1])], keysOf([owner[0]], rows)) : 'true';
   // Shared locks keep a definition from being changed under the values that were checked against it.
+  // A role that may not lock them all checks against what it can read.
+  const lock = table.catalog.unlockable || table.catalog.rowSecurity ? '' : ' for share of d';
   const found = await runner.run(
     sql.finish(
-      `select ${columnList('d', columns)} from ${table.sql} d where ${owned} order by d.${columnOf(table, definitionKey).sql} for share of d`,
+      `select ${columnList('d', columns)} from ${table.sql} d where ${owned} order by d.${columnOf(table, definitionKey).sql}${lock}`,
     ),
   );
   const byOwner = new Map<unknown, Definition[]>();

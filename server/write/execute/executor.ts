@@ -1,32 +1,26 @@
 import { TierwireError } from '../../../shared/errors.js';
+import { keyOf } from '../../../shared/model/entity-type.js';
+import { Refusal } from '../../access/policy.js';
 import { parseRows, SqlBuilder } from '../../mapping/sql-builder.js';
-import { type Column, columnOf } from '../../mapping/tables.js';
+import { type Column, columnOf, isGranted, keyColumns } from '../../mapping/tables.js';
 import { RowRuleCheck } from '../authorize/row-rules.js';
 import { checkTargets } from '../authorize/targets.js';
 import { type Batch, type BatchRow, rankOf } from '../batch.js';
 import { failedIn } from '../explain-failure.js';
 import { lockRows } from '../load/conflicts.js';
 import { isUnlocked } from '../load/lock-rows.js';
-import { cascadesOnto } from '../plan/cascades.js';
-import { isWrite, type ReserveStep, type Step, someOf, type WriteStep } from '../plan/step.js';
+import { isWrite, type ReserveStep, type Step, type WriteStep } from '../plan/step.js';
 import type { Save } from '../save.js';
 import { writeCustomValues } from './custom-values.js';
 import { KeyRelay } from './key-relay.js';
 import { overrideOf, runOverride } from './override.js';
 import { Pipelined } from './pipelined.js';
 import { readBack } from './read-back.js';
+import { Shortfalls } from './shortfall.js';
 import { reserveStatement } from './statements.js';
+import { mayFallShort, returningOf, statementsOf } from './step-traits.js';
 import { StepValues } from './step-values.js';
-import { type StepResult, writeStep } from './write-step.js';
-
-/** An identity whose sequence this role may not draw from can be left to the database only by a whole statement. */
-function byIdentity(step: WriteStep): WriteStep[] {
-  const { kind, batch, rows, parts } = step;
-  const identity = kind === 'insert' && batch.table.columns.find((column) => column.identity && !column.default);
-  if (!identity) return [step];
-  const given = rows.map((row, at) => !!(parts?.[at]?.fields ?? batch.fields[row])?.includes(identity.field));
-  return Array.from(new Set(given), (value) => someOf(step, (at) => given[at] === value));
-}
+import { type StepRequest, type StepResult, writeStep } from './write-step.js';
 
 /** Runs the statements of a plan. Each is sent without waiting for those before it, unless it needs their answer. */
 export class Executor {
@@ -36,6 +30,7 @@ export class Executor {
   private readonly values = new StepValues();
   private readonly relay: KeyRelay;
   private readonly rowRules: RowRuleCheck;
+  private readonly shortfalls: Shortfalls;
   /** A deletion may take rows along that the save also writes. */
   private readonly cascades: boolean;
   /** RETURNING may not have had the last word: a trigger, a cascade or an override came after it. */
@@ -50,7 +45,13 @@ export class Executor {
     this.relay = new KeyRelay(steps);
     this.rowRules = new RowRuleCheck(save, batches, steps);
     this.cascades = written.some(({ kind, type }) => kind === 'delete' && save.workspace.data.needs(type).cascades);
-    this.outdated = this.cascades || written.some(({ table }) => table.catalog.hasAfterTriggers);
+    this.shortfalls = new Shortfalls(save, batches, this.cascades);
+    // A view's trigger returns the row that it was given, and not the one that the view now shows.
+    this.outdated =
+      this.cascades ||
+      written.some(
+        ({ table: { catalog } }) => catalog.hasAfterTriggers || (catalog.kind === 'view' && catalog.hasTriggersOrRules),
+      );
   }
 
   async run(): Promise<void> {
@@ -65,7 +66,7 @@ export class Executor {
     }
     await this.settle();
     if (await writeCustomValues(save, batches)) this.outdated = true;
-    if (this.outdated) await readBack(save, batches);
+    if (this.outdated) await readBack(save, batches, this.shortfalls.unseen, this.cascades);
     await this.rowRules.confirm(this.outdated);
   }
 
@@ -78,8 +79,8 @@ export class Executor {
   private async writeGuarded(steps: readonly WriteStep[]): Promise<void> {
     const missed: WriteStep[] = [];
     for (const step of steps) {
-      const sent = this.send(step, true).then(
-        (result) => result.missed.length && missed.push({ ...step, rows: result.missed }),
+      const sent = this.send(this.requestFor(step, true, 'yes')).then(
+        (result) => result?.missed.length && missed.push({ ...step, rows: result.missed }),
       );
       this.pipelined.add(sent);
     }
@@ -91,7 +92,7 @@ export class Executor {
       this.save.transaction,
       rows.sort((a, b) => rankOf(a) - rankOf(b)),
     );
-    for (const step of missed) this.sendChecked(step);
+    for (const step of missed) await this.writeChecked(step);
   }
 
   private async reserve({ batch, field, rows }: ReserveStep): Promise<void> {
@@ -103,52 +104,85 @@ export class Executor {
 
   private async write(step: WriteStep): Promise<void> {
     const hooks = overrideOf(this.save, { type: step.batch.type, kind: step.kind });
-    const relayed = hooks || step.parts ? undefined : this.relay.takenBy(step, this.unanswered);
+    const relayed =
+      hooks || step.parts || (step.kind === 'insert' && mayFallShort(step))
+        ? undefined
+        : this.relay.takenBy(step, this.unanswered);
     if (!relayed) await this.settle();
-    if (!hooks) return this.sendChecked(step, relayed);
+    if (!hooks) return this.writeChecked(step, relayed);
     this.outdated = true;
-    const writeNow = (own: WriteStep): Promise<void> => {
-      this.sendChecked(own);
-      return this.settle();
-    };
+    const writeNow = (own: WriteStep): Promise<void> => this.writeChecked(own).then(() => this.settle());
     await runOverride(this.save, hooks, step, this.values, writeNow).catch(failedIn(step));
   }
 
-  /** Sends a step that has to write each of its rows. */
-  private sendChecked(step: WriteStep, relayed?: ReadonlyMap<Column, string>): void {
-    for (const own of byIdentity(step))
-      this.pipelined.add(this.send(own, false, relayed).then((result) => this.checkCount(own, result)));
+  /** Sends a step that has to write each of its rows. One that may well fall short is waited for, to say why. */
+  private async writeChecked(whole: WriteStep, relayed?: ReadonlyMap<Column, string>): Promise<void> {
+    const waits = mayFallShort(whole);
+    for (const step of statementsOf(whole)) {
+      if (waits && step.kind === 'insert') await this.insertAlone(step);
+      else this.pipelined.add(this.sendChecked(this.requestFor(step, false, returningOf(step), relayed)));
+    }
+    if (waits) await this.settle();
   }
 
-  private async send(step: WriteStep, guarded: boolean, relayed?: ReadonlyMap<Column, string>): Promise<StepResult> {
+  /** For rows that may not come back, which can then be found only by a key that is known beforehand. */
+  private async insertAlone(step: WriteStep): Promise<void> {
+    const { table, type } = step.batch;
+    const returning = returningOf(step);
+    if (returning !== 'no') {
+      if (table.catalog.diverted?.includes('insert')) await this.reserveKeys(step);
+      if (await this.sendChecked(this.requestFor(step, false, returning))) {
+        if (step.rows.every((row) => keyOf(type.key, step.batch.latest(row)) !== undefined)) return;
+        const message = `The database gave a new ${type.name} no key: its trigger has to set the key in NEW.`;
+        throw new TierwireError('CONSTRAINT_VIOLATED', message, { entity: type.name });
+      }
+    }
+    if (!(await this.reserveKeys(step))) {
+      const message = `The database refuses this ${type.name}, or does not show it once it is inserted, so its key cannot be learnt.`;
+      const reason = `a policy, a grant or a rule on ${type.table}; give the key, or grant USAGE on its sequence`;
+      throw new Refusal('FORBIDDEN', message, reason, { entity: type.name });
+    }
+    await this.sendChecked(this.requestFor(step, false, 'no'));
+  }
+
+  /** Draws the keys that are left to the database. False if the role cannot. */
+  private async reserveKeys(step: WriteStep): Promise<boolean> {
+    for (const column of keyColumns(step.batch.table)) {
+      const wires = this.values.column(step, column.field);
+      const rows = step.rows.filter((_, at) => wires[at] === undefined);
+      if (!rows.length) continue;
+      if (!column.default || !isGranted(column, 'insert')) return false;
+      await this.reserve({ kind: 'reserve', batch: step.batch, field: column.field, rows });
+    }
+    return true;
+  }
+
+  private requestFor(
+    step: WriteStep,
+    guarded: boolean,
+    returning: StepRequest['returning'],
+    relayed?: ReadonlyMap<Column, string>,
+  ): StepRequest {
+    const [condition, effects] = [this.rowRules.conditionFor(step), this.relay.leftBy(step)];
+    return { step, rows: this.values.of(step, relayed), guarded, returning, condition, effects };
+  }
+
+  /** False when a `try` gave up. */
+  private async sendChecked(request: StepRequest): Promise<boolean> {
+    const { step, rows } = request;
+    const result = await this.send(request);
+    if (result && (result.count !== rows.size || result.missed.length)) {
+      this.outdated = true;
+      await this.shortfalls.settle(step, rows, result).catch(failedIn(step));
+    }
+    return !!result;
+  }
+
+  private async send(request: StepRequest): Promise<StepResult | undefined> {
+    const { step, guarded } = request;
     this.unanswered.add(step.batch);
-    const rows = this.values.of(step, relayed);
-    const request = {
-      step,
-      rows,
-      guarded,
-      condition: this.rowRules.conditionFor(step),
-      effects: this.relay.leftBy(step),
-    };
     const result = await writeStep(this.save, request).catch(failedIn(step));
-    this.rowRules.record(step, result.verdicts, guarded);
+    this.rowRules.record(step, result?.verdicts, guarded);
     return result;
-  }
-
-  private checkCount({ kind, batch, rows }: WriteStep, { count, missed }: StepResult): void {
-    const entity = batch.type.name;
-    if (count !== rows.length && !(kind === 'update' && this.cascades && count < rows.length)) {
-      const message = `The database wrote ${count} of ${rows.length} rows of ${entity}: a trigger or a policy skipped some, or the key is not unique.`;
-      throw new TierwireError('CONSTRAINT_VIOLATED', message, { entity });
-    }
-    if (count === rows.length || batch.kind !== 'update') return;
-    // A row that was to move away went with a cascade first, as when its new parent takes the deleted one's name.
-    const deleted = this.batches.filter((other) => other.kind === 'delete');
-    for (const row of missed) {
-      const ancestors = cascadesOnto(batch.table, batch.fields[row] ?? []);
-      if (!deleted.some(({ table }) => ancestors.has(table))) continue;
-      const message = `A deletion in this save would cascade to a ${entity} before it is moved. Save the move first.`;
-      throw new TierwireError('CONSTRAINT_VIOLATED', message, { entity });
-    }
   }
 }

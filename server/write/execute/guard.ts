@@ -2,7 +2,7 @@
 import type { Field, Row } from '../../../shared/model/entity-type.js';
 import { compare } from '../../mapping/equality.js';
 import { comparable, type SqlBuilder } from '../../mapping/sql-builder.js';
-import { type Column, keyColumns, type Table } from '../../mapping/tables.js';
+import { type Column, isGranted, keyColumns, type Table } from '../../mapping/tables.js';
 import type { Compiler } from '../../read/compiler.js';
 import { term } from '../../read/term.js';
 import type { WriteObserver } from '../data-layer.js';
@@ -10,8 +10,8 @@ import type { WriteStep } from '../plan/step.js';
 import type { Save } from '../save.js';
 import type { Guard } from './statements.js';
 
-// The bits of `tgtype`.
-const EVENTS = { insert: 4, delete: 8, update: 16 };
+/** The bits of `tgtype`. */
+export const TRIGGER_EVENTS = { insert: 4, delete: 8, update: 16 };
 
 /**
  * A trigger that was made after start-up could skip a row or change what is not read back. With one, the statement
@@ -19,7 +19,7 @@ const EVENTS = { insert: 4, delete: 8, update: 16 };
  */
 const hasNoTriggers = (sql: SqlBuilder, { kind, batch }: WriteStep): string =>
   `not exists (select from pg_catalog.pg_trigger where tgrelid = ${sql.value(batch.table.sql, term('', 'pg_catalog.regclass'))} ` +
-  `and tgtype & ${EVENTS[kind]} <> 0 and not tgisinternal and tgenabled <> 'D' and tgname !~ '^tierwire_live_')`;
+  `and tgtype & ${TRIGGER_EVENTS[kind]} <> 0 and not tgisinternal and tgenabled <> 'D' and tgname !~ '^tierwire_live_')`;
 
 export function guardOf({ workspace }: Save, compiler: Compiler, step: WriteStep): Guard {
   const { type, table, originals, restricted } = step.batch;
@@ -40,7 +40,11 @@ export class FormerValues {
     private readonly table: Table,
   ) {
     this.columns = table.columns.filter(
-      (column) => !column.field.key && !column.field.deferred && observers.some((observer) => observer.watches(column)),
+      (column) =>
+        !column.field.key &&
+        !column.field.deferred &&
+        isGranted(column, 'select') &&
+        observers.some((observer) => observer.watches(column)),
     );
   }
 

@@ -2,7 +2,7 @@
 import type { Field, Row } from '../../../shared/model/entity-type.js';
 import { compare } from '../../mapping/equality.js';
 import { columnList, comparable, LONGEST_PREPARED_LIST, type SqlBuilder } from '../../mapping/sql-builder.js';
-import { type Column, columnOf, keyColumns, type Table } from '../../mapping/tables.js';
+import { type Column, columnOf, isGranted, keyColumns, type Table } from '../../mapping/tables.js';
 import type { Statement } from '../../postgres/session/connection.js';
 import { term } from '../../read/term.js';
 import { RowSource } from './row-source.js';
@@ -44,37 +44,40 @@ function freshVersion({ type }: Column, current?: string): string {
   return type === 'int2' ? `(coalesce(${current}, 0) + 1) % 32768` : `coalesce(${current}, 0) + 1`;
 }
 
-/** The version, unless the database works it out. */
-export function versionOf(table: Table): Column | undefined {
+/** The version, unless the database works it out: in a computed column, or by a trigger where the role may not. */
+export function versionOf(table: Table, write: 'insert' | 'update'): Column | undefined {
   const column = table.type.version && columnOf(table, table.type.version);
-  return column?.computed ? undefined : column;
+  return column && !column.computed && (isGranted(column, write) || !table.catalog.hasBeforeTriggers)
+    ? column
+    : undefined;
 }
 
 /**
  * The order of RETURNING is not promised, so the keys are drawn first and the inserted rows joined to
- * them. A row whose key a trigger or a rounding changed comes back without a number.
+ * them. A row whose key a trigger or a rounding changed comes back without a number. Without `returning`, nothing does.
  */
-export function insertStatement(sql: SqlBuilder, rows: StatementRows, returning: Returning): Statement {
+export function insertStatement(sql: SqlBuilder, rows: StatementRows, returning?: Returning): Statement {
   const { table, size } = rows;
   const source = new RowSource(sql, size);
   const values = new Map<Column, string>();
   for (const [column, wires] of rows.values)
     values.set(column, typeof wires === 'string' ? wires : source.addOr(wires, column, column.default));
-  const version = versionOf(table);
+  const version = versionOf(table, 'insert');
   if (version && !version.default && !values.has(version)) values.set(version, freshVersion(version));
   const key = keyColumns(table);
   for (const column of size > 1 ? key : [])
-    if (!values.has(column) && column.default) values.set(column, `(${column.default})::${column.cast}`);
+    if (!values.has(column) && column.default && isGranted(column, 'insert'))
+      values.set(column, `(${column.default})::${column.cast}`);
 
   const columns = [...values.keys()];
   const names = columns.map((column) => column.sql).join(', ');
   const into = `insert into ${table.sql} as t ${names ? `(${names}) overriding system value` : ''}`;
-  const outputs = outputsOf(returning).join(', ');
   const { from } = source;
-  if (!from) {
-    const row = names ? `values (${[...values.values()].join(', ')})` : 'default values';
-    return sql.finish(`${into} ${row} returning ${outputs}, 1`, returning.columns);
-  }
+  const list = [...values.values()].join(', ');
+  const insert = `${into} ${from ? `select ${list} from ${from}` : names ? `values (${list})` : 'default values'}`;
+  if (!returning) return sql.finish(insert);
+  const outputs = outputsOf(returning).join(', ');
+  if (!from) return sql.finish(`${insert} returning ${outputs}, 1`, returning.columns);
   const picks = columns.map((_, at) => `v${at}`);
   const returned = [...returning.columns, ...returning.extras].map((_, at) => `r${at}`);
   const matched = key.map((column) =>
@@ -118,7 +121,7 @@ function matching(sql: SqlBuilder, source: RowSource, { table, keys }: Statement
   return conditions.join(' and ');
 }
 
-export function updateStatement(sql: SqlBuilder, rows: StatementRows, returning: Returning, guard?: Guard): Statement {
+export function updateStatement(sql: SqlBuilder, rows: StatementRows, returning?: Returning, guard?: Guard): Statement {
   const { table, size, bumps } = rows;
   const source = new RowSource(sql, size);
   const assignments = Array.from(
@@ -126,23 +129,48 @@ export function updateStatement(sql: SqlBuilder, rows: StatementRows, returning:
     ([column, wires]) =>
       `${column.sql} = ${typeof wires === 'string' ? wires : source.replacing(wires, column, `t.${column.sql}`)}`,
   );
-  const version = versionOf(table);
+  const version = versionOf(table, 'update');
   if (version && bumps.includes(true)) {
     const current = `t.${version.sql}`;
     assignments.push(`${version.sql} = ${source.choose(bumps, freshVersion(version, current), current)}`);
   }
   const where = matching(sql, source, rows, guard);
   const { from, number } = source;
+  const update = `update ${table.sql} t set ${assignments.join(', ')}${from ? ` from ${from}` : ''} where ${where}`;
+  if (!returning) return sql.finish(update);
+  return sql.finish(`${update} returning ${[...outputsOf(returning), number].join(', ')}`, returning.columns);
+}
+
+/** Reads rows by key. After `returning` comes whether a row holds the given values, as its columns' `types` store them. */
+export function findStatement(
+  sql: SqlBuilder,
+  rows: StatementRows,
+  returning: Returning,
+  types: Readonly<Record<string, string>>,
+): Statement {
+  const source = new RowSource(sql, rows.size);
+  const tests = Array.from(rows.values, ([column, wires]) => {
+    if (!isGranted(column, 'select')) return 'false';
+    const stored = `t.${column.sql}`;
+    const given = `(${typeof wires === 'string' ? wires : source.addOr(wires, column, stored)})::${types[column.name] ?? column.cast}`;
+    // Every type has a text, while not all have `=`. Only a number's text says more than its value.
+    const as = column.type === 'numeric' ? '' : '::text collate "C"';
+    return `${stored}${as} is not distinct from ${given}${as}`;
+  });
+  const where = matching(sql, source, rows);
+  const { from, number } = source;
   return sql.finish(
-    `update ${table.sql} t set ${assignments.join(', ')}${from ? ` from ${from}` : ''} where ${where} ` +
-      `returning ${[...outputsOf(returning), number].join(', ')}`,
+    `select ${[...outputsOf(returning), tests.join(' and ') || 'true', number].join(', ')} ` +
+      `from ${rows.table.sql} t${from ? `, ${from}` : ''} where ${where}`,
     returning.columns,
   );
 }
 
-/** For locked rows. It returns nothing, which a rule that rewrites the delete would not allow. */
-export function deleteStatement(sql: SqlBuilder, { table, keys }: StatementRows): Statement {
-  return sql.finish(`delete from ${table.sql} t where ${sql.among('t', keyColumns(table), keys)}`);
+/** For rows that were read first. Its rows do not end in a number. */
+export function deleteStatement(sql: SqlBuilder, { table, keys }: StatementRows, returning?: Returning): Statement {
+  const outputs = returning ? ` returning ${outputsOf(returning).join(', ')}` : '';
+  const text = `delete from ${table.sql} t where ${sql.among('t', keyColumns(table), keys)}${outputs}`;
+  return sql.finish(text, returning?.columns);
 }
 
 export function guardedDeleteStatement(

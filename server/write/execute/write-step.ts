@@ -1,16 +1,18 @@
 // Sends the statement of one step, and files what comes back in the step's batch.
+import pg from 'pg';
 import type { Row } from '../../../shared/model/entity-type.js';
 import type { Expression } from '../../../shared/query/tree.js';
 import { unrestricted } from '../../access/access.js';
 import { parseRows } from '../../mapping/sql-builder.js';
-import { type Column, isStored } from '../../mapping/tables.js';
+import { type Column, isGranted, isStored } from '../../mapping/tables.js';
+import { rowCountOf } from '../../postgres/driver/statement-batch.js';
 import { Compiler } from '../../read/compiler.js';
 import type { WriteStep } from '../plan/step.js';
 import type { Save } from '../save.js';
+import { deleteStep } from './delete-step.js';
 import { FormerValues, guardOf } from './guard.js';
 import { isVerbatim } from './key-relay.js';
 import {
-  deleteStatement,
   guardedDeleteStatement,
   insertStatement,
   type StatementRows,
@@ -23,6 +25,11 @@ export interface StepRequest {
   readonly rows: StatementRows;
   /** The rows were not read first. */
   readonly guarded: boolean;
+  /**
+   * Whether to ask for the written rows. `try` gives up, and writes nothing, if the role may not see them. With `no`,
+   * they are all missed.
+   */
+  readonly returning: 'yes' | 'try' | 'no';
   /** A row rule to answer for each written row. */
   readonly condition: Expression | undefined;
   /** Expressions that RETURNING evaluates for their effect alone. */
@@ -32,8 +39,10 @@ export interface StepRequest {
 export interface StepResult {
   /** How many rows the database wrote. */
   readonly count: number;
-  /** The rows of the batch that it did not write. */
+  /** The rows of the batch that it may not have written. */
   readonly missed: readonly number[];
+  /** It gave a count alone. */
+  readonly blind?: boolean;
   /** By item of the step's rows: whether it passes `condition`. */
   readonly verdicts?: readonly boolean[];
 }
@@ -43,6 +52,7 @@ function columnsBack({ delta }: Save, { step: { kind, batch }, guarded }: StepRe
   if (kind === 'delete') return [];
   return batch.table.columns.filter((column) => {
     const { index, deferred, version } = column.field;
+    if (!isGranted(column, 'select')) return false;
     if (!guarded) return !deferred || batch.values[index];
     if (!delta) return !deferred || batch.deferred.has(column.field);
     return batch.values[index]
@@ -59,23 +69,25 @@ function placesOf(known: number[], count: number): number[] {
   return known.map((position) => (position < 0 ? (free.pop() ?? count) : position));
 }
 
-/** The statement leaves before this returns, so that steps can be pipelined. */
-export async function writeStep(save: Save, request: StepRequest): Promise<StepResult> {
+const isDenied = (error: unknown): boolean => error instanceof pg.DatabaseError && error.code === '42501';
+
+/** The statement leaves before this returns, so that steps can be pipelined. Undefined when a `try` gave up. */
+export async function writeStep(save: Save, request: StepRequest): Promise<StepResult | undefined> {
   const { step, rows, guarded, condition } = request;
   const { kind, batch } = step;
   const { table } = batch;
   const { tables, writeObservers } = save.workspace.data;
   const compiler = new Compiler(tables, unrestricted);
   const { sql } = compiler;
-  if (kind === 'delete' && !guarded) {
-    // Whatever a trigger makes of it, as for soft deletion, it counts as done.
-    await save.transaction.run(deleteStatement(sql, rows));
-    return { count: rows.size, missed: [] };
-  }
-  if (kind === 'update' && !rows.values.size && !versionOf(table)) {
+  if (kind === 'delete' && !guarded) return deleteStep(save, step, rows);
+  if (kind === 'update' && !rows.values.size && !versionOf(table, kind)) {
     // Only custom fields change, which are rows of another table.
     for (const row of step.rows) batch.written[row] = batch.latest(row);
     return { count: rows.size, missed: [] };
+  }
+  if (request.returning === 'no') {
+    const statement = kind === 'insert' ? insertStatement(sql, rows) : updateStatement(sql, rows);
+    return { count: rowCountOf(await save.transaction.execute(statement)), missed: step.rows, blind: true };
   }
 
   const columns = columnsBack(save, request);
@@ -86,13 +98,17 @@ export async function writeStep(save: Save, request: StepRequest): Promise<StepR
     ...request.effects,
   ];
   const guard = guarded ? guardOf(save, compiler, step) : undefined;
-  const found = await save.transaction.run(
+  const statement =
     kind === 'insert'
       ? insertStatement(sql, rows, { columns, extras })
       : kind === 'delete' && guard
         ? guardedDeleteStatement(sql, rows, { columns, extras }, guard)
-        : updateStatement(sql, rows, { columns, extras }, guard),
-  );
+        : updateStatement(sql, rows, { columns, extras }, guard);
+  const found =
+    request.returning === 'try'
+      ? (await save.transaction.attempt(statement, isDenied))?.rows
+      : await save.transaction.run(statement);
+  if (!found) return undefined;
 
   const places = placesOf(
     found.map((returned) => Number(returned.pop() ?? 0) - 1),

@@ -2,9 +2,9 @@ import { type Field, keyOf, keyValues } from '../../../shared/model/entity-type.
 import { unrestricted } from '../../access/access.js';
 import { groupBy } from '../../group-by.js';
 import type { Runner } from '../../postgres/session/connection.js';
-import { readInOrder } from '../../read/read-rows.js';
 import type { Batch, BatchRow } from '../batch.js';
 import type { Workspace } from '../workspace/workspace.js';
+import { readLocked } from './row-locks.js';
 
 /**
  * Reads what rows hold into their batches' `stored`, each under the rules that it faces: one statement for each
@@ -33,9 +33,15 @@ export async function readStoredRows(
       },
     ),
   );
-  for (const [{ type, own }, found] of await readInOrder(runner, data.tables, requests)) {
+  // Sent together, table by table in one fixed order, so that two saves never lock crosswise.
+  requests.sort((a, b) => (data.tables.of(a.type).sql < data.tables.of(b.type).sql ? -1 : 1));
+  const results = await Promise.all(
+    requests.map((request) => readLocked(runner, data.tables, request.access, request)),
+  );
+  for (const [at, { type, own }] of requests.entries()) {
+    const found = results[at];
     for (const { batch, row } of own) {
-      const stored = (batch.stored[row] = found.get(keyOf(type.key, batch.originals[row] ?? [])));
+      const stored = (batch.stored[row] = found?.get(keyOf(type.key, batch.originals[row] ?? [])));
       const tracked = batch.tracked?.[row];
       if (tracked) tracked.stored = stored;
     }

@@ -9,9 +9,9 @@ import { mergeTables } from '../../../shared/tracking/merge/merge.js';
 import type { Entry } from '../../../shared/tracking/state/entry.js';
 import { unrestricted } from '../../access/access.js';
 import { groupBy } from '../../group-by.js';
-import { readRows } from '../../read/read-rows.js';
 import { readerHost } from '../../read/reader-host.js';
 import type { Batch } from '../batch.js';
+import { readLocked } from '../load/row-locks.js';
 import type { Save } from '../save.js';
 
 export const isWellFormed = ({ values }: Entry): boolean => !values.some((wire) => wire instanceof Invalid);
@@ -29,7 +29,7 @@ async function loadParents({ workspace, transaction, access }: Save, entries: re
       );
       if (!keys.length) continue;
       workspace.hiddenFields.reveal(parent, access);
-      const rows = await readRows(transaction, workspace.data.tables, unrestricted, {
+      const rows = await readLocked(transaction, workspace.data.tables, unrestricted, {
         type: parent,
         by: references,
         keys,

@@ -8,6 +8,7 @@ import { HiddenFields } from './hidden-fields.js';
 import { LoadedRelations } from './loaded-relations.js';
 import { NestedSaves } from './nested-saves.js';
 import { RequestEntities } from './request-entities.js';
+import { WrittenFields } from './written-fields.js';
 
 /** The entities of one call, shared by `call.db` and `call.db.unrestricted()`. Each part owns its state. */
 export class Workspace {
@@ -16,6 +17,7 @@ export class Workspace {
   readonly relations: LoadedRelations;
   readonly saves: NestedSaves;
   readonly hiddenFields: HiddenFields;
+  readonly written = new WrittenFields();
 
   constructor(
     readonly data: DataLayer,

@@ -1,4 +1,4 @@
-import type { CatalogTable, Collation } from '../catalog.js';
+import type { CatalogColumn, CatalogTable, Collation } from '../catalog.js';
 import { givenOids, isApplicationObject } from './session.js';
 import { collationOf } from './types.js';
 
@@ -6,7 +6,17 @@ export interface RelationRow extends Omit<CatalogTable, 'columns' | 'uniques' | 
   oid: string;
   /** Its own oid and those of its partitions at any depth. */
   family: string[];
+  /** It is a view that takes some kind of write. */
+  writableView?: true;
 }
+
+/** SQL for the names of the writes `e` that meet a condition, or null for none. */
+const eventsWhere = (condition: string): string =>
+  `(select array_agg(e.name) from (values ('insert', 4, '3'), ('update', 16, '2'), ('delete', 8, '4')) e(name, bit, code)
+    where ${condition})`;
+
+const hasRule = (condition = 'true'): string =>
+  `exists (select from pg_rewrite r where ev_class = c.oid and ev_type::text = e.code and ev_enabled <> 'D' and ${condition})`;
 
 // The bits of tgtype: 1 row, 2 before, 4 insert, 8 delete, 16 update, 64 instead of.
 export const relationsSql = `
@@ -27,6 +37,8 @@ export const relationsSql = `
     select root, array_agg(distinct member) as family,
       bool_or(tgtype & 66 = 0 and tgtype & 28 <> 0) as after_triggers,
       bool_or(tgtype & 1 = 1 and tgtype & 66 <> 0 and tgtype & 20 <> 0) as before_triggers,
+      bit_or(tgtype) filter (where tgtype & 1 = 1 and tgtype & 66 <> 0
+        and (select prosrc from pg_proc where oid = tgfoid) ~* 'return\\s+null') as skipped_events,
       count(tgrelid) > 0 as triggers
     from family left join pg_trigger on tgrelid = member and not tgisinternal and tgenabled <> 'D'
       and not starts_with(tgname::text, 'tierwire_live_')
@@ -38,6 +50,13 @@ export const relationsSql = `
     c.relkind <> 'p' and c.oid in (select inhparent from pg_inherits) as "hasChildren",
     coalesce(after_triggers, false) as "hasAfterTriggers", coalesce(before_triggers, false) as "hasBeforeTriggers",
     triggers or c.oid in (select ev_class from pg_rewrite where ev_type <> '1') as "hasTriggersOrRules",
+    ${eventsWhere(`skipped_events & e.bit <> 0 or ${hasRule('is_instead')}`)} as diverted,
+    ${eventsWhere(hasRule())} as ruled,
+    ${eventsWhere(`${hasRule('is_instead')} and not ${hasRule(`pg_get_ruledef(r.oid) ~ '\\sRETURNING\\s'`)}`)} as "withoutReturning",
+    nullif(row_security_active(c.oid), false) as "rowSecurity",
+    nullif(not has_table_privilege(c.oid, 'select'), false) as "narrowSelect",
+    nullif(c.relkind in ('v', 'm') or not has_any_column_privilege(c.oid, 'update'), false) as unlockable,
+    nullif(c.relkind = 'v' and pg_relation_is_updatable(c.oid, true) <> 0, false) as "writableView",
     obj_description(c.oid, 'pg_class') as comment
   from chosen c join facts on root = c.oid
   order by c.nspname, c.relname`;
@@ -51,6 +70,7 @@ export interface ColumnRow {
   notNull: boolean;
   computed: boolean;
   indexed: boolean;
+  denied?: CatalogColumn['denied'];
   default?: string;
   identity?: 'always' | 'default';
   comment?: string;
@@ -64,6 +84,8 @@ export const columnsSql = `
       select indrelid, indkey[0] from pg_index join pg_class i on i.oid = indexrelid join pg_am on pg_am.oid = i.relam
       where indisvalid and indpred is null and amname = 'btree') as indexed,
     ${collationOf('a.attcollation')} as collation,
+    (select array_agg(privilege) from unnest('{select,insert,update}'::text[]) privilege
+      where not has_column_privilege(a.attrelid, a.attnum, privilege)) as denied,
     case a.attidentity when 'a' then 'always' when 'd' then 'default' end as identity,
     case when a.attidentity <> '' then (
         select format('nextval(%L::regclass)', link.objid::regclass)

@@ -9,7 +9,9 @@ import type { Runner } from '../postgres/session/connection.js';
 import type { Pool } from '../postgres/session/pool.js';
 import { withRetries } from '../postgres/session/session.js';
 import type { Transaction } from '../postgres/session/transaction.js';
+import type { UnchangedValues } from '../write/result/reply.js';
 import type { ActiveCall } from './active-call.js';
+import { longUnwrittenValues, type Omission, omitValues, restoreValues } from './entities/omitted-values.js';
 import type { Answer } from './runtime.js';
 
 interface Receipt {
@@ -18,6 +20,9 @@ interface Receipt {
   digest(this: void): Buffer;
   readonly expires: string;
 }
+
+/** `unchanged` is given by a save, which knows exactly what it changed. */
+type Outcome = Answer & { readonly unchanged?: UnchangedValues };
 
 // Clocks differ. A receipt outlives the age at which its resend is refused by this much, on whichever node.
 const CLOCK_MARGIN_MS = 24 * 3_600_000;
@@ -55,7 +60,18 @@ function receiptOf(call: ActiveCall): Receipt | undefined {
   };
 }
 
-async function lookUp(runner: Runner, { key, owner, digest }: Receipt): Promise<Answer | undefined> {
+function storedReply(call: ActiveCall, { value, extras, unchanged }: Outcome): Buffer {
+  const { tables = [] } = extras ?? {};
+  const omitted = unchanged ?? (tables.length ? longUnwrittenValues(call.workspace, tables) : undefined);
+  // A client that saves with deltas holds the rest of its rows already.
+  const omissions: Omission[] | undefined = unchanged && call.extras.delta ? undefined : [];
+  const reply = omitted?.size
+    ? [RECEIPT_FORMAT, value, { ...extras, tables: omitValues(tables, omitted, omissions) }, omissions]
+    : [RECEIPT_FORMAT, value, extras];
+  return Buffer.from(encode(reply).buffer);
+}
+
+async function lookUp(call: ActiveCall, runner: Runner, { key, owner, digest }: Receipt): Promise<Answer | undefined> {
   const text = 'select owner, digest, reply from tierwire.receipts where id = $1';
   const [found] = (await runner.run({ text, values: [key], prepare: true })) as string[][];
   if (!found) return undefined;
@@ -66,16 +82,18 @@ async function lookUp(runner: Runner, { key, owner, digest }: Receipt): Promise<
   if (storedOwner !== owner || storedDigest !== `\\x${digest().toString('hex')}`) {
     throw badRequest('This key has already been used for another call. Nothing was written.');
   }
-  const [format, value, extras] = decodeVerbatim(Buffer.from(reply.slice(2), 'hex')) as [
+  const [format, value, extras, omissions] = decodeVerbatim(Buffer.from(reply.slice(2), 'hex')) as [
     number,
     unknown,
     Answer['extras'] | null,
+    (Omission[] | null)?,
   ];
   if (format !== RECEIPT_FORMAT)
     throw new TierwireError(
       'UNAVAILABLE',
       'This save was applied by a newer gateway, whose receipt this one cannot read.',
     );
+  if (omissions) await restoreValues(call.workspace, extras?.tables ?? [], omissions);
   return { value, extras: extras ?? undefined };
 }
 
@@ -90,7 +108,7 @@ export interface OnceOptions {
 export async function exactlyOnce(
   call: ActiveCall,
   options: OnceOptions,
-  work: (transaction: Transaction) => Promise<Answer>,
+  work: (transaction: Transaction) => Promise<Outcome>,
 ): Promise<Answer> {
   const receipt = receiptOf(call);
   const { session } = call;
@@ -104,7 +122,7 @@ export async function exactlyOnce(
         values: [receipt.key],
         prepare: true,
       });
-      const [, earlier] = await Promise.all([lock, lookUp(transaction, receipt)]);
+      const [, earlier] = await Promise.all([lock, lookUp(call, transaction, receipt)]);
       if (earlier) return options.replay(earlier);
     }
     // Worked out while the database is busy.
@@ -114,7 +132,7 @@ export async function exactlyOnce(
         .catch(() => {});
     const answer = await work(transaction);
     if (receipt) {
-      const reply = Buffer.from(encode([RECEIPT_FORMAT, answer.value, answer.extras]).buffer);
+      const reply = storedReply(call, answer);
       const text = 'insert into tierwire.receipts (id, owner, digest, reply, expires_at) values ($1, $2, $3, $4, $5)';
       transaction.closing.push({
         text,
@@ -128,7 +146,7 @@ export async function exactlyOnce(
     return await withRetries(() => session.transaction(attempt));
   } catch (error) {
     // A second attempt fails on the first one's rows or, at the latest, on its receipt.
-    const earlier = receipt && !call.cancellation && (await lookUp(session, receipt));
+    const earlier = receipt && !call.cancellation && (await lookUp(call, session, receipt));
     if (earlier) return options.replay(earlier);
     throw error;
   }

@@ -102,9 +102,7 @@ for (const hooks of [undefined, { afterSave() {} }]) {
     );
 
     t.same(plain(await saved('routed', edits.insert)), ['1 C', '2 D'], 'rows sent to a child table');
-    const archiving = await open('archiving');
-    edits.update(archiving.ctx, archiving.rows);
-    await archiving.ctx.save();
+    await saved('archiving', edits.update);
     t.same([await names('archiving'), await names('archive')], [[], ['x', 'x']]);
 
     t.same(plain(await saved('logged', edits.insert)), ['3 c', '4 d']);

@@ -5,7 +5,7 @@ import { checkMoved } from '../../write/decode/check-moved.js';
 import { checkTables } from '../../write/decode/check-tables.js';
 import { batchesOfRequest, kindAt } from '../../write/decode/from-request.js';
 import { saveRequest } from '../../write/pipeline.js';
-import { replyTables } from '../../write/result/reply.js';
+import { replyTables, type UnchangedValues } from '../../write/result/reply.js';
 import type { ActiveCall } from '../active-call.js';
 import { redactTables } from '../entities/redact-tables.js';
 import { ReplyTables } from '../entities/reply-tables.js';
@@ -37,9 +37,8 @@ export function save(call: ActiveCall): Promise<Answer> {
     const context = { workspace, transaction, access, delta: !!call.extras.delta };
     const leftChanges = await saveRequest(context, batches);
     // What an after-hook changed and did not save goes back as an unsaved change, as it does from a service.
-    return {
-      value: null,
-      extras: leftChanges ? new ReplyTables(workspace, entities).finish() : { tables: replyTables(context, batches) },
-    };
+    if (leftChanges) return { value: null, extras: new ReplyTables(workspace, entities).finish() };
+    const unchanged: UnchangedValues = new Map();
+    return { value: null, extras: { tables: replyTables(context, batches, unchanged) }, unchanged };
   });
 }

@@ -4,9 +4,13 @@ import { type Field, type Row, slots } from '../../../shared/model/entity-type.j
 import { UNSET } from '../../../shared/wire/messagepack.js';
 import type { Table as WireTable } from '../../../shared/wire/tables.js';
 import { groupBy } from '../../group-by.js';
+import { columnOf } from '../../mapping/tables.js';
 import type { RequestBatch } from '../decode/request-batch.js';
 import type { Save } from '../save.js';
 import { addDeleteActions } from './delete-actions.js';
+
+/** By row of a reply's table: the places of the values that the call left as they were. */
+export type UnchangedValues = Map<Row, readonly number[]>;
 
 /** Whether the client knows each row's value of `field`: it sent that, or the version vouches for what it read. */
 function isKnown(batch: RequestBatch, field: Field): boolean {
@@ -23,6 +27,14 @@ function isKnown(batch: RequestBatch, field: Field): boolean {
   });
 }
 
+function isUnchanged({ table, stored, locked, values, outcomes }: RequestBatch, row: number, field: Field): boolean {
+  const [before, after] = [stored[row]?.[field.index], outcomes[row]?.[field.index]];
+  if (field.key || field.version || after === undefined) return false;
+  if (before !== undefined) return sameWire(before, after);
+  // A row that was not read first is of a table without triggers.
+  return !locked && values[field.index]?.[row] === undefined && !columnOf(table, field).computed;
+}
+
 function wiresOf(row: Row, fields: readonly Field[]): Row {
   const wires = slots(fields.length);
   let at = 0;
@@ -30,7 +42,12 @@ function wiresOf(row: Row, fields: readonly Field[]): Row {
   return wires;
 }
 
-function tableOf({ workspace, delta }: Save, batches: readonly RequestBatch[], abridged: boolean): WireTable {
+function tableOf(
+  { workspace, delta }: Save,
+  batches: readonly RequestBatch[],
+  abridged: boolean,
+  unchanged: UnchangedValues,
+): WireTable {
   const { clientAccess, access, data } = workspace;
   const { type } = batches[0] as RequestBatch;
   // The right to insert a row is not the right to read it back.
@@ -45,8 +62,15 @@ function tableOf({ workspace, delta }: Save, batches: readonly RequestBatch[], a
   );
   /** By row of the request: false for one that was deleted, and a hole for one that was never saved. */
   const byOrigin: Array<Row | false> = [];
-  for (const { origins, outcomes } of batches) {
-    outcomes.forEach((outcome, row) => (byOrigin[origins[row] ?? -1] = !!outcome && wiresOf(outcome, fields)));
+  for (const batch of batches) {
+    batch.outcomes.forEach((outcome, row) => {
+      const wires = (byOrigin[batch.origins[row] ?? -1] = !!outcome && wiresOf(outcome, fields));
+      if (!wires || batch.kind !== 'update') return;
+      let places: number[] | undefined;
+      for (let at = 0; at < fields.length; at++)
+        if (isUnchanged(batch, row, fields[at] as Field)) (places ??= []).push(at);
+      if (places) unchanged.set(wires, places);
+    });
   }
   const rows = byOrigin.filter((row) => !!row);
   const table: WireTable = { type: type.name, fields: fields.map(({ name }) => name), rows };
@@ -59,9 +83,9 @@ function tableOf({ workspace, delta }: Save, batches: readonly RequestBatch[], a
   return table;
 }
 
-/** One table for each type of the request, cut by the field rules. */
-export function replyTables(save: Save, batches: readonly RequestBatch[]): WireTable[] {
+/** One table for each type of the request, cut by the field rules. It fills `unchanged`. */
+export function replyTables(save: Save, batches: readonly RequestBatch[], unchanged: UnchangedValues): WireTable[] {
   // A client that does not ask for deltas gets the short form only where the first release could send it.
   const abridged = save.delta || batches.every(({ kind }) => kind === 'insert');
-  return Array.from(groupBy(batches, ({ type }) => type).values(), (own) => tableOf(save, own, abridged));
+  return Array.from(groupBy(batches, ({ type }) => type).values(), (own) => tableOf(save, own, abridged, unchanged));
 }

@@ -59,7 +59,7 @@ export async function playSequence(seed, sides, seen) {
       const found = [
         ...firstOf(differences(release.value, current.value, round ? 'second reply' : 'reply'), 4),
         ...firstOf(rowDifferences(...rows), 3),
-        ...firstOf(differences(...logs, 'log'), 3),
+        ...firstOf(differences(...(release.value?.error?.code === 'CONSTRAINT_VIOLATED' ? logs.map(withoutOverrides) : logs), 'log'), 3),
       ];
       if (found.length) return report(seed, number, step, found);
       if (!round) seen(step, release.value, logs[0]);

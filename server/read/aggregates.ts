@@ -45,7 +45,7 @@ export function aggregateTerm(name: OfValues, given: Term): Term {
 }
 
 const HAS_EXTREMES =
-  /^(pg_catalog\.)?"?(int[248]|float[48]|numeric|money|text|varchar|bpchar|date|time|timetz|timestamp|timestamptz|interval|inet|oid|pg_lsn)"?$/;
+  /^(pg_catalog\.)?"?(int[248]|float[48]|numeric|money|text|varchar|bpchar|date|time|timetz|timestamp|timestamptz|interval|inet|oid|pg_lsn|int2vector)"?$/;
 
 /** Any type that has an order has a least and a greatest value, though PostgreSQL has `min` and `max` only for some. */
 function extreme(name: 'min' | 'max', operand: Term): string {

@@ -93,7 +93,7 @@ const typesSql = `
     case when t.typtype = 'd' then array(select conname from pg_constraint where contypid = t.oid and contype = 'c')
       end as checks,
     case when t.typtype = 'c' then ${members} end as members,
-    class.opcfamily is not null or t.typtype in ('c', 'e', 'r', 'm') as ordered,
+    class.opcfamily is not null or t.typtype in ('c', 'e', 'r', 'm') or t.typcategory = 'A' as ordered,
     coalesce(own.equatable, false) as equatable, own.operators, (${ownAggregates}) as aggregates
   from used join pg_type t using (oid) join pg_namespace n on n.oid = t.typnamespace
   left join lateral (${orderClass}) class on true, lateral (${ownOperators}) own`;

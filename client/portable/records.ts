@@ -3,6 +3,7 @@ import { differences, overlay, partOf, partsOf } from '../../shared/custom/parts
 import { Invalid } from '../../shared/model/codec.js';
 import type { EntityType, Field, Row } from '../../shared/model/entity-type.js';
 import type { Json } from '../../shared/model/value-types.js';
+import { synonymsOf } from '../../shared/tracking/graph/links.js';
 import type { Entry, Removal } from '../../shared/tracking/state/entry.js';
 import { fromJsonSafe, toJsonSafe } from './json-safe.js';
 
@@ -22,6 +23,8 @@ export interface EntityRecord {
   latest?: Values | null;
   /** By foreign key: the parent that is not saved yet. */
   parents?: Record<string, number>;
+  /** By foreign key: the parent's key, where the entity spells it differently. */
+  synonyms?: Json;
   /** By foreign key: the members of a loaded collection. */
   children?: Record<string, number[]>;
 }
@@ -114,6 +117,7 @@ export function writeRecord(entry: Entry, places: ReadonlyMap<Entry, number>): E
   const { type, stored, removal, latest } = entry;
   const changes = writeValues(type, changesOf(entry));
   const parents = writeParents(type, entry.parents, places);
+  const synonyms = synonymsOf([entry], () => true);
   return {
     type: type.name,
     ...(stored && { stored: writeValues(type, stored) }),
@@ -122,5 +126,6 @@ export function writeRecord(entry: Entry, places: ReadonlyMap<Entry, number>): E
     ...(removal && removal !== 'removed' && { removal }),
     ...(latest !== undefined && !entry.inConflict && { latest: latest && writeValues(type, latest) }),
     ...(Object.keys(parents).length > 0 && { parents }),
+    ...(synonyms && { synonyms: toJsonSafe(synonyms) }),
   };
 }

@@ -2,6 +2,7 @@
 import { badRequest } from '../../shared/errors.js';
 import { sameWire, valueOfWire } from '../../shared/model/codec.js';
 import { type EntityType, keyOf, type Row } from '../../shared/model/entity-type.js';
+import type { Synonym } from '../../shared/model/synonyms.js';
 import { detectAllChanges, detectChanges, editWire } from '../../shared/tracking/changes/fields.js';
 import { rebased } from '../../shared/tracking/changes/rebase.js';
 import { setParent } from '../../shared/tracking/graph/moves.js';
@@ -12,6 +13,7 @@ import { refresh } from '../../shared/tracking/merge/refresh.js';
 import { Entry, type Removal } from '../../shared/tracking/state/entry.js';
 import type { Tracker } from '../../shared/tracking/state/tracker.js';
 import { setLatest, track } from '../../shared/tracking/state/transitions.js';
+import { fromJsonSafe } from './json-safe.js';
 import { type EntityRecord, isWritable, readValues, type Skipped, withChange } from './records.js';
 
 export type Places = ReadonlyArray<Entry | undefined>;
@@ -41,6 +43,7 @@ function readRecord(tracker: Tracker, record: EntityRecord, skipped: Skipped[]):
   if (type.readOnly && isEdited(record)) return refuse('is read-only');
   const stored = record.stored && readValues(type, record.stored);
   if (stored && type.key.length && keyOf(type.key, stored) === undefined) return refuse('has another key now');
+  if (record.synonyms) tracker.learnSynonyms(type, fromJsonSafe(record.synonyms) as Record<string, Synonym[]>);
   const changes = readValues(type, record.changes ?? {}, (value) => skipped.push(value));
   for (const field of type.fields) {
     const { index, name, codec } = field;

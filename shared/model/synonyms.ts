@@ -6,7 +6,7 @@ export type Synonym = [child: Row, parent: Row];
 const isPadded = (type: string): boolean => type === 'char' || type === 'bpchar';
 
 /** A foreign key's fields with the types that they are compared as. Among texts, that is the parent's. */
-function comparedParts({ fields, references }: ForeignKey): KeyPart[] {
+export function comparedParts({ fields, references }: Pick<ForeignKey, 'fields' | 'references'>): KeyPart[] {
   return fields.map(({ index, type }, at) => {
     const theirs = (references[at] as Field).type;
     return { index, type: /^(text|varchar|citext)$/.test(type) ? theirs : type };
@@ -49,6 +49,11 @@ export class ParentKeys {
   of(row: Row, parts = this.parts): KeyValue | undefined {
     const key = keyOf(parts, row);
     return this.known.size ? (this.known.get(key)?.key ?? key) : key;
+  }
+
+  /** What makes a child's row name its parent, if its spelling does not. */
+  synonymFor(row: Row): Synonym | undefined {
+    return this.known.size ? this.known.get(keyOf(this.parts, row))?.synonym : undefined;
   }
 
   /** `parts` for rows that hold the foreign key's fields at `places`, or nothing else. */

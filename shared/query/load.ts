@@ -61,7 +61,7 @@ async function loadRelation(
   const keys =
     kind === 'belongsTo'
       ? keysOf(
-          foreignKey.fields,
+          tracker.parentKeys(foreignKey).parts,
           entries.map((entry) => entry.values),
         )
       : keysOf(

@@ -1,4 +1,5 @@
 import { type KeyValue, keyOf, keyValues, type Row } from '../../../shared/model/entity-type.js';
+import { comparedParts } from '../../../shared/model/synonyms.js';
 import type { Access } from '../../access/access.js';
 import { groupBy } from '../../group-by.js';
 import type { Reference } from '../../mapping/tables.js';
@@ -29,6 +30,7 @@ function newTargets(
   all: readonly Batch[],
 ): Map<KeyValue, [BatchRow, Row]> {
   const { fields, foreignKey } = reference;
+  const parts = comparedParts(reference);
   const targets = new Map<KeyValue, [BatchRow, Row]>();
   const written = writtenParents(reference, all);
   for (const child of inSaveOrder(own.filter((batch) => batch.writesAny(fields)))) {
@@ -36,9 +38,8 @@ function newTargets(
     if (foreignKey && batch.parents.get(foreignKey)?.rows[row] !== undefined) continue;
     if (!batch.restricted[row]?.some((field) => fields.includes(field)) || !batch.changes(row)) continue;
     const [before, after] = [batch.stored[row], batch.expected(row)];
-    const key = keyOf(fields, after);
-    if (key === undefined || targets.has(key) || written.has(key) || (before && key === keyOf(fields, before)))
-      continue;
+    const key = keyOf(parts, after);
+    if (key === undefined || targets.has(key) || written.has(key) || (before && key === keyOf(parts, before))) continue;
     targets.set(key, [child, keyValues(fields, after)]);
   }
   return targets;

@@ -1,5 +1,6 @@
 // Which writes of a save have to wait for which.
 import { type Field, type KeyValue, keyOf, type Row } from '../../../shared/model/entity-type.js';
+import { comparedParts } from '../../../shared/model/synonyms.js';
 import type { WriteKind } from '../batch.js';
 import { columnOf, type Reference, type Table, type Unique } from '../../mapping/tables.js';
 import { type Change, type IndexEntry, resultOf, writesAny } from './change.js';
@@ -102,6 +103,7 @@ export class Dependencies {
       if (change.kind !== 'delete') arriving.set(keyOf(references, resultOf(change)), write);
       if (change.before) leaving.set(keyOf(references, change.before), write);
     }
+    const parts = comparedParts(reference);
     arriving.delete(undefined);
     leaving.delete(undefined);
     // A trigger may look for the parent of the row that it is given.
@@ -111,14 +113,14 @@ export class Dependencies {
       const { change } = write;
       if (!writesAny(change, fields)) continue;
       const pointer = change.parents.get(reference);
-      const named = !pointer && arriving.size && change.kind !== 'delete' ? keyOf(fields, resultOf(change)) : undefined;
+      const named = !pointer && arriving.size && change.kind !== 'delete' ? keyOf(parts, resultOf(change)) : undefined;
       const parent = pointer ? this.byChange.get(pointer) : arriving.get(named);
       if (parent && (pointer || parent !== write)) {
         const together =
           canShare && write.kind === 'insert' && parent.kind === 'insert' && this.reserve(parent.change, reference);
         addWait(write, parent, { kind: 'parent', reference }, together);
       }
-      const former = leaving.size && change.before && leaving.get(keyOf(fields, change.before));
+      const former = leaving.size && change.before && leaving.get(keyOf(parts, change.before));
       if (former && former !== write && former !== parent) {
         addWait(
           former,

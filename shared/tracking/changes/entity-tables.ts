@@ -6,6 +6,7 @@ import { UNSET } from '../../wire/messagepack.js';
 import { packLinks, type Table } from '../../wire/tables.js';
 import type { Place } from '../../wire/values.js';
 import type { Collection } from '../graph/collection.js';
+import { synonymsOf } from '../graph/links.js';
 import type { Entry } from '../state/entry.js';
 
 /** What a message says about each of its entities. */
@@ -50,6 +51,7 @@ export class EntityTables {
       const table = writeValues(type, entries, policy);
       this.writeParents(table, type, entries);
       this.writeLinks(table, type, entries, policy);
+      if (entries[0]?.tracker.onServer) this.writeSynonyms(table, entries, policy);
       return table;
     });
   }
@@ -64,6 +66,15 @@ export class EntityTables {
       });
       if (rows.some((row) => row !== null)) table.parents = { ...table.parents, [foreignKey.name]: rows };
     }
+  }
+
+  private writeSynonyms(table: Table, entries: Entry[], policy: TablePolicy): void {
+    const isShown = (field: Field): boolean => policy.fields(field.owner).includes(field);
+    const synonyms = synonymsOf(
+      entries,
+      (parent, { fields, references }) => this.places.has(parent) && [...fields, ...references].every(isShown),
+    );
+    if (synonyms) table.synonyms = synonyms;
   }
 
   private writeLinks(table: Table, type: EntityType, entries: Entry[], policy: TablePolicy): void {

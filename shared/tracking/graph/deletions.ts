@@ -119,8 +119,8 @@ export class DeletedRows {
 }
 
 /** Whether the server has said that `child` is elsewhere, beneath an edit that keeps its stored row as it was. */
-const hasLeft = ({ latest }: Entry, { fields, references }: ForeignKey, parentRow: Row): boolean =>
-  !!latest && keyOf(fields, latest) !== keyOf(references, parentRow);
+const hasLeft = ({ latest, tracker }: Entry, foreignKey: ForeignKey, parentRow: Row): boolean =>
+  !!latest && tracker.parentKeys(foreignKey).of(latest) !== keyOf(foreignKey.references, parentRow);
 
 /** For a row that someone else has deleted or hidden, so that nothing is known of its children. */
 export function acceptGone(entry: Entry, fate?: Fate): void {

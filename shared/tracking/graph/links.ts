@@ -1,13 +1,36 @@
 // A child's parent pointer and its parent's collection. Both follow from the child's foreign key, and change no value.
 import { sameWire } from '../../model/codec.js';
 import { type ForeignKey, keyOf, slots } from '../../model/entity-type.js';
+import type { Synonym } from '../../model/synonyms.js';
 import type { Entry } from '../state/entry.js';
 import { Collection } from './collection.js';
 import { isLinkEnd, noteLink } from './link-rows.js';
 
 /** The parent that a row of `child` names. */
-export const lookUp = (child: Entry, { references, fields }: ForeignKey, row = child.values): Entry | undefined =>
-  child.tracker.identities.get(references, keyOf(fields, row));
+export function lookUp({ tracker, values }: Entry, foreignKey: ForeignKey, row = values): Entry | undefined {
+  const { references } = foreignKey;
+  const keys = tracker.parentKeys(foreignKey);
+  // A parent of the very spelling may have taken the place of the one that a synonym names.
+  return tracker.identities.get(references, keyOf(keys.parts, row)) ?? tracker.identities.get(references, keys.of(row));
+}
+
+/** By foreign key: what a receiver of `children` needs to find those of their parents that it is sent too. */
+export function synonymsOf(
+  children: readonly Entry[],
+  isSent: (parent: Entry, foreignKey: ForeignKey) => boolean,
+): Record<string, Synonym[]> | undefined {
+  let byName: Record<string, Synonym[]> | undefined;
+  for (const foreignKey of children[0]?.type.foreignKeys ?? []) {
+    const found = new Set<Synonym>();
+    for (const child of children) {
+      const synonym = child.tracker.parentKeys(foreignKey).synonymFor(child.values);
+      const parent = synonym && parentOf(child, foreignKey);
+      if (synonym && parent && isSent(parent, foreignKey)) found.add(synonym);
+    }
+    if (found.size) byName = { ...byName, [foreignKey.name]: [...found] };
+  }
+  return byName;
+}
 
 export function parentOf(child: Entry, foreignKey: ForeignKey): Entry | undefined {
   const pointer = child.parents?.[foreignKey.index];

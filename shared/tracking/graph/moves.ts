@@ -21,7 +21,8 @@ export function refuseIfFixed({ type }: Pick<Entry, 'type'>, field: Field): void
 /** Throws when moving `child` to `parent` would change a field that cannot change. */
 export function checkMove(child: Entry, foreignKey: ForeignKey, parent: Entry): void {
   for (const field of child.stored ? foreignKey.fields : [])
-    if (!sameWire(keyPartOf(parent, foreignKey, field), child.stored?.[field.index])) refuseIfFixed(child, field);
+    if (!sameWire(keyPartOf(child, parent, foreignKey, field), child.stored?.[field.index]))
+      refuseIfFixed(child, field);
 }
 
 export function setParent(child: Entry, foreignKey: ForeignKey, parent: Entry | null): void {

@@ -1,14 +1,21 @@
 // Writes values and keeps the links in step with them. It never decides that an entity is to be deleted.
 import { sameWire } from '../../model/codec.js';
 import type { Field, ForeignKey, Row } from '../../model/entity-type.js';
+import { inheritedValue } from '../../model/synonyms.js';
 import type { Entry } from '../state/entry.js';
 import { setRows, setValue } from '../state/transitions.js';
 import { matches } from '../state/watched-values.js';
 import { link, lookUp, relink } from './links.js';
 
-/** The value that one field of a foreign key takes from `parent`. */
-export const keyPartOf = (parent: Entry, { fields, references }: ForeignKey, field: Field): unknown =>
-  parent.values[(references[fields.indexOf(field)] as Field).index];
+/** The value that one field of a foreign key takes from `parent`. A row that names it already keeps its own spelling. */
+export function keyPartOf(child: Entry, parent: Entry, foreignKey: ForeignKey, field: Field): unknown {
+  const { stored } = child;
+  const reference = foreignKey.references[foreignKey.fields.indexOf(field)] as Field;
+  const wire = parent.values[reference.index];
+  const isUnedited = parent.stored && sameWire(wire, parent.stored[reference.index]);
+  if (stored && isUnedited && lookUp(child, foreignKey, stored) === parent) return stored[field.index];
+  return inheritedValue(field, reference, wire);
+}
 
 /** Sets a wire value, and hands a changed key on to the children of a new entity. Does not relink `entry` itself. */
 export function setWire(entry: Entry, field: Field, wire: unknown): void {
@@ -30,7 +37,7 @@ export function followKey(child: Entry, foreignKey: ForeignKey, field: Field): b
   const wire = child.values[field.index];
   const pointer = child.parents?.[foreignKey.index];
   if (pointer && !pointer.detached && wire !== null) {
-    const expected = keyPartOf(pointer, foreignKey, field);
+    const expected = keyPartOf(child, pointer, foreignKey, field);
     if (sameWire(wire, expected) || (expected === undefined && foreignKey.fields.length > 1)) return false;
   }
   const parent = lookUp(child, foreignKey);
@@ -58,7 +65,7 @@ export function pointAt(
 ): void {
   link(child, foreignKey, parent ?? undefined);
   for (const field of parent ? foreignKey.fields : fieldsToClear(foreignKey)) {
-    const wire = parent && keyPartOf(parent, foreignKey, field);
+    const wire = parent && keyPartOf(child, parent, foreignKey, field);
     if (wire === undefined && field.foreignKeys.length > 1) continue;
     setWire(child, field, wire);
     for (const other of field.foreignKeys) if (other !== foreignKey) follow(child, other, field);
@@ -72,7 +79,7 @@ export function handDownKey(parent: Entry): void {
     const { foreignKey } = collection;
     for (const child of collection.members) {
       for (const field of foreignKey.fields) {
-        const wire = keyPartOf(parent, foreignKey, field);
+        const wire = keyPartOf(child, parent, foreignKey, field);
         if (wire === undefined || sameWire(child.values[field.index], wire)) continue;
         setWire(child, field, wire);
         for (const other of field.foreignKeys) if (other !== foreignKey) followKey(child, other, field);

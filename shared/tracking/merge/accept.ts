@@ -2,6 +2,7 @@
 import { differences, overlay } from '../../custom/parts.js';
 import { sameWire } from '../../model/codec.js';
 import { type Field, keyOf, type Row, slots } from '../../model/entity-type.js';
+import { inheritedValue } from '../../model/synonyms.js';
 import { detectChanges } from '../changes/fields.js';
 import { sentValues } from '../changes/in-flight.js';
 import { bringsNews, rebase, rebased } from '../changes/rebase.js';
@@ -160,7 +161,9 @@ function followChangedKeys({ type, tracker }: Entry, former: Row, stored: Row): 
   for (const foreignKey of type.incoming) {
     const { references } = foreignKey;
     if (keyOf(references, former) === keyOf(references, stored)) continue;
-    const replacement = references.map((field) => stored[field.index]);
+    const replacement = references.map((field, at) =>
+      inheritedValue(foreignKey.fields[at] as Field, field, stored[field.index]),
+    );
     for (const child of tracker.children.of(foreignKey, former)) rewriteForeignKey(child, foreignKey, replacement);
   }
 }

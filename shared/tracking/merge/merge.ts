@@ -65,6 +65,7 @@ export function mergeTables(
   const missed = timeline.deletedDuring(read);
   const { writes } = timeline;
   const isStale = (entry: Entry): boolean => entry.writtenAt <= writes && isAhead(entry, read);
+  for (const { type, table } of known) if (table.synonyms) tracker.learnSynonyms(type, table.synonyms);
   if (sent) acceptReply(tracker, known, sent);
   const arrived = tracker.linked.size || missed.length ? new Set<Entry>() : undefined;
   for (const table of known) mergeRows(tracker, table, read, isStale, arrived);

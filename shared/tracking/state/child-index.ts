@@ -1,4 +1,5 @@
 import { type EntityType, type ForeignKey, keyOf, type KeyValue, type Row } from '../../model/entity-type.js';
+import type { ParentKeys } from '../../model/synonyms.js';
 import type { Entry } from './entry.js';
 import type { IdentityMap } from './identity-map.js';
 
@@ -8,7 +9,10 @@ type Index = Map<KeyValue, Set<Entry>>;
 export class ChildIndex {
   private indexes: Map<ForeignKey, Index> | undefined;
 
-  constructor(private readonly identities: IdentityMap) {}
+  constructor(
+    private readonly identities: IdentityMap,
+    private readonly parentKeys: (foreignKey: ForeignKey) => ParentKeys,
+  ) {}
 
   covers(type: EntityType): boolean {
     return !!this.indexes && type.foreignKeys.some((foreignKey) => this.indexes?.has(foreignKey));
@@ -25,6 +29,11 @@ export class ChildIndex {
     return [...(this.indexes.get(foreignKey)?.get(key) ?? [])];
   }
 
+  /** For when rows have turned out to name other parents. */
+  forget(foreignKey: ForeignKey): void {
+    this.indexes?.delete(foreignKey);
+  }
+
   add(child: Entry): void {
     if (this.indexes)
       this.eachKey(child, (index, key) => index.set(key, (index.get(key) ?? new Set<Entry>()).add(child)));
@@ -39,7 +48,7 @@ export class ChildIndex {
     for (const foreignKey of type.foreignKeys) {
       const index = this.indexes?.get(foreignKey);
       if (!index || !stored) continue;
-      const key = keyOf(foreignKey.fields, stored);
+      const key = this.parentKeys(foreignKey).of(stored);
       if (key !== undefined) visit(index, key);
     }
   }

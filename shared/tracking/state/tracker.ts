@@ -7,6 +7,7 @@ import {
   type UniqueKey,
 } from '../../model/entity-type.js';
 import type { Model } from '../../model/model.js';
+import { ParentKeys, type Synonym } from '../../model/synonyms.js';
 import { ChildIndex } from './child-index.js';
 import type { Entry } from './entry.js';
 import { IdentityMap } from './identity-map.js';
@@ -30,7 +31,7 @@ export interface TrackerOptions {
 /** The state of one unit of work: which entities it holds, and which of them have unsaved changes. */
 export abstract class Tracker {
   readonly identities = new IdentityMap();
-  readonly children = new ChildIndex(this.identities);
+  readonly children = new ChildIndex(this.identities, (foreignKey) => this.parentKeys(foreignKey));
   readonly watched = new WatchedValues();
   readonly timeline = new Timeline();
   /** Kept up at every edit, so that no operation has to scan all entities. */
@@ -51,6 +52,7 @@ export abstract class Tracker {
   private ended: boolean | undefined;
   /** Edited children whose foreign key names a parent that is not here, or not yet. */
   private readonly waiting = new Map<UniqueKey, Map<KeyValue, Set<Entry>>>();
+  private readonly byForeignKey = new Map<ForeignKey, ParentKeys>();
 
   constructor(
     readonly model: Model,
@@ -88,8 +90,25 @@ export abstract class Tracker {
     if (!pending.size && this.removedLinks.size) this.removedLinks.clear();
   }
 
-  awaitParent(child: Entry, { references, fields }: ForeignKey): void {
-    const key = keyOf(fields, child.values);
+  parentKeys(foreignKey: ForeignKey): ParentKeys {
+    let keys = this.byForeignKey.get(foreignKey);
+    if (!keys) this.byForeignKey.set(foreignKey, (keys = new ParentKeys(foreignKey)));
+    return keys;
+  }
+
+  /** Takes in, by the name of a foreign key from or to `type`, which of its values name a parent in another spelling. */
+  learnSynonyms(type: EntityType, byName: Record<string, Synonym[]>): void {
+    for (const foreignKey of [...type.foreignKeys, ...type.incoming]) {
+      const synonyms = byName[foreignKey.name];
+      if (!synonyms) continue;
+      this.parentKeys(foreignKey).learn(synonyms);
+      this.children.forget(foreignKey);
+    }
+  }
+
+  awaitParent(child: Entry, foreignKey: ForeignKey): void {
+    const { references } = foreignKey;
+    const key = this.parentKeys(foreignKey).of(child.values);
     if (key === undefined) return;
     let byKey = this.waiting.get(references);
     if (!byKey) this.waiting.set(references, (byKey = new Map()));

@@ -29,6 +29,9 @@ function firstOf(found, most) {
   return taken;
 }
 
+// Statements that do not wait for each other have no promised order, so which ran before a failed one is open.
+const withoutOverrides = (log) => log.filter(({ hook }) => !['insert', 'update', 'delete'].includes(hook));
+
 /** Returns the report of the first difference, if there is one. `seen` hears of each save. */
 export async function playSequence(seed, sides, seen) {
   const random = randomOf(seed);
@@ -59,7 +62,13 @@ export async function playSequence(seed, sides, seen) {
       const found = [
         ...firstOf(differences(release.value, current.value, round ? 'second reply' : 'reply'), 4),
         ...firstOf(rowDifferences(...rows), 3),
-        ...firstOf(differences(...(release.value?.error?.code === 'CONSTRAINT_VIOLATED' ? logs.map(withoutOverrides) : logs), 'log'), 3),
+        ...firstOf(
+          differences(
+            ...(release.value?.error?.code === 'CONSTRAINT_VIOLATED' ? logs.map(withoutOverrides) : logs),
+            'log',
+          ),
+          3,
+        ),
       ];
       if (found.length) return report(seed, number, step, found);
       if (!round) seen(step, release.value, logs[0]);

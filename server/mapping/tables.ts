@@ -44,6 +44,8 @@ export interface Reference {
   readonly names: readonly string[];
   readonly deferrable: boolean;
   readonly onDelete: ReferentialAction;
+  /** The columns that `ON DELETE SET NULL` names, if it names any. */
+  readonly cleared?: readonly string[];
 }
 
 export interface Unique extends CatalogUnique {
@@ -121,7 +123,7 @@ export class Tables {
 
   private bindReferences(child: Table): void {
     const declared = new Set(child.type.foreignKeys);
-    for (const { columns, target, names, deferrable, onDelete } of child.catalog.foreignKeys) {
+    for (const { columns, target, names, deferrable, onDelete, cleared } of child.catalog.foreignKeys) {
       const fields = fieldsOfColumns(child.type, columns);
       const candidates = this.at(target.schema, target.table).flatMap((parent) => {
         const references = fieldsOfColumns(parent.type, target.columns);
@@ -132,7 +134,7 @@ export class Tables {
             key.fields.every((field) => fields.includes(field)),
         );
         return fields && references
-          ? [{ child, parent, fields, references, foreignKey, names, deferrable, onDelete }]
+          ? [{ child, parent, fields, references, foreignKey, names, deferrable, onDelete, cleared }]
           : [];
       });
       // Several entities may map the parent's table; the model's own relation says which is meant.

@@ -118,7 +118,9 @@ export class RowSet {
   toWire(): WireTable[] {
     const tables = [...this.tables.values()].map((table) => {
       const wire = table.toWire();
-      const left = table.type.fields.filter((field) => field.deferred && !wire.fields.includes(field.name));
+      const left = table.type.fields.filter(
+        (field) => field.deferred && !field.internal && !wire.fields.includes(field.name),
+      );
       // Any other field that is missing is hidden, but of a deferred one the client could not tell.
       const unread = left.filter((field) => this.access.canRead(field));
       if (unread.length < left.length) wire.unread = unread.map(({ name }) => name);

@@ -40,6 +40,8 @@ export interface Table {
   deleted?: number[];
   /** In a reply, by foreign key. */
   onDelete?: Record<string, DeleteAction>;
+  /** In a reply, by foreign key: the fields that `setNull` clears, where those are not all. */
+  cleared?: Record<string, string[]>;
 }
 
 /** The request's row for the same entity as `row` of a reply. */

@@ -3,6 +3,7 @@ import { badRequest } from '../../../shared/errors.js';
 import { Invalid, sameWire } from '../../../shared/model/codec.js';
 import type { EntityType, Field, ForeignKey, Row } from '../../../shared/model/entity-type.js';
 import { inheritedValue } from '../../../shared/model/synonyms.js';
+import { fieldsToClear } from '../../../shared/tracking/graph/values.js';
 import type { Table } from '../../../shared/wire/tables.js';
 import type { Place } from '../../../shared/wire/values.js';
 import { invalidField } from './field-json.js';
@@ -24,10 +25,10 @@ export class Draft {
   ) {}
 
   /** Points a foreign key at a stored row. */
-  pointAt({ fields, references, parent }: ForeignKey, row: Row | null): void {
-    // Of a composite key, the parts that cannot be null also serve other ends, such as naming the tenant.
-    const cleared = fields.some((field) => field.nullable) ? fields.filter((field) => field.nullable) : fields;
-    for (const field of row ? fields : cleared) {
+  pointAt(foreignKey: ForeignKey, row: Row | null): void {
+    const { fields, references, parent } = foreignKey;
+    const cleared = fieldsToClear(foreignKey);
+    for (const field of row || !cleared.length ? fields : cleared) {
       const reference = references[fields.indexOf(field)] as Field;
       const [wire, given] = [row && inheritedValue(field, reference, row[reference.index]), this.changes[field.index]];
       const facts = { entity: this.type.name, field: field.name };

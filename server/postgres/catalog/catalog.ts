@@ -78,6 +78,8 @@ export interface CatalogForeignKey {
   columns: string[];
   target: { schema: string; table: string; columns: string[] };
   onDelete: ReferentialAction;
+  /** The columns that `ON DELETE SET NULL` names, if it names any. */
+  cleared?: string[];
   deferrable: boolean;
 }
 

@@ -14,14 +14,14 @@ import { pointAt, replaceRows } from './values.js';
  */
 export type Fate = 'leaves' | 'renewed' | 'kept';
 
-/** The database has changed a child's foreign key. An unsaved move stays. */
+/** The database has changed a child's foreign key, in the parts that `replacement` has. An unsaved move stays. */
 export function rewriteForeignKey(child: Entry, foreignKey: ForeignKey, replacement: Row): void {
   const moved = hasMoved(child, foreignKey);
   const values = child.values.slice();
   const stored = (child.stored as Row).slice();
   const latest = child.latest?.slice();
-  for (const [at, { index, nullable }] of foreignKey.fields.entries()) {
-    if (replacement[at] === null && !nullable) continue;
+  for (const [at, { index }] of foreignKey.fields.entries()) {
+    if (replacement[at] === undefined) continue;
     if (!moved) values[index] = replacement[at];
     stored[index] = replacement[at];
     if (latest) latest[index] = replacement[at];
@@ -70,13 +70,11 @@ export class DeletedRows {
         const action = actionOf(foreignKey);
         for (const child of action ? tracker.children.of(foreignKey, row) : []) {
           if (spares?.(child, foreignKey) || hasLeft(child, foreignKey, row)) continue;
-          if (action === 'setNull') {
-            if (fates.get(child) !== 'leaves')
-              rewriteForeignKey(
-                child,
-                foreignKey,
-                foreignKey.fields.map(() => null),
-              );
+          if (action !== 'cascade') {
+            const nulls = foreignKey.fields.map((field) =>
+              field.nullable && action?.includes(field) ? null : undefined,
+            );
+            if (fates.get(child) !== 'leaves') rewriteForeignKey(child, foreignKey, nulls);
             continue;
           }
           // Whoever removed the parent meant its children too, but not one that they have taken away from it.

@@ -48,7 +48,7 @@ export function followKey(child: Entry, foreignKey: ForeignKey, field: Field): b
 }
 
 /** What has to be null for a child to have no parent. A column that another relation shares, such as a tenant's, stays. */
-function fieldsToClear({ fields }: ForeignKey): Field[] {
+export function fieldsToClear({ fields }: ForeignKey): Field[] {
   const narrowed = (all: Field[], fits: (field: Field) => unknown): Field[] =>
     all.some(fits) ? all.filter(fits) : all;
   const writable = fields.filter((field) => !field.key);

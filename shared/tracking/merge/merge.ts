@@ -1,12 +1,12 @@
 // Turns the entity tables of a message into tracked entities.
-import { type EntityType, type ForeignKey, type Row, slots } from '../../model/entity-type.js';
-import { type DeleteAction, originOf, type Table, unpackLinks } from '../../wire/tables.js';
+import { type EntityType, type Row, slots } from '../../model/entity-type.js';
+import { originOf, type Table, unpackLinks } from '../../wire/tables.js';
 import { snapshot } from '../changes/in-flight.js';
 import { catchUp } from '../changes/rebase.js';
 import { DeletedRows } from '../graph/deletions.js';
 import { link, parentOf } from '../graph/links.js';
 import { Entry, type Sent } from '../state/entry.js';
-import { type Deletion, isAhead, type Read } from '../state/timeline.js';
+import { type DeleteActions, type Deletion, isAhead, type Read } from '../state/timeline.js';
 import type { Tracker } from '../state/tracker.js';
 import { markRead, track } from '../state/transitions.js';
 import { acceptOutcome, type SavedRow } from './accept.js';
@@ -93,9 +93,12 @@ function repeatDeletions(tracker: Tracker, missed: Deletion[], arrived: Set<Entr
 }
 
 const deleteActions =
-  (read: ReadTable[]) =>
-  ({ name }: ForeignKey): DeleteAction | undefined =>
-    read.find(({ table }) => table.onDelete?.[name])?.table.onDelete?.[name];
+  (read: ReadTable[]): DeleteActions =>
+  ({ name, fields }) => {
+    const { onDelete, cleared } = read.find(({ table }) => table.onDelete?.[name])?.table ?? {};
+    const action = onDelete?.[name];
+    return action === 'setNull' ? fields.filter((field) => cleared?.[name]?.includes(field.name) ?? true) : action;
+  };
 
 function acceptReply(tracker: Tracker, read: ReadTable[], sent: NonNullable<MergeOptions['sent']>): void {
   const saved: SavedRow[] = [];

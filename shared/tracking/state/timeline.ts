@@ -1,5 +1,4 @@
-import type { EntityType, ForeignKey, Row } from '../../model/entity-type.js';
-import type { DeleteAction } from '../../wire/tables.js';
+import type { EntityType, Field, ForeignKey, Row } from '../../model/entity-type.js';
 import type { Entry } from './entry.js';
 
 /** A request whose reply brings rows. */
@@ -15,7 +14,8 @@ export interface Read {
   readonly order: number;
 }
 
-export type DeleteActions = (foreignKey: ForeignKey) => DeleteAction | undefined;
+/** What the database does to the children of a deleted row: it deletes them, or it clears these fields. */
+export type DeleteActions = (foreignKey: ForeignKey) => 'cascade' | readonly Field[] | undefined;
 
 export interface Deletion {
   readonly type: EntityType;

@@ -39,6 +39,7 @@ export const constraintsSql = `
     ${columnNames('k.conrelid', 'k.conkey')} as columns, k.condeferrable as "deferrable",
     case k.confdeltype when 'r' then 'restrict' when 'c' then 'cascade' when 'n' then 'setNull'
       when 'd' then 'setDefault' else 'none' end as "onDelete",
+    ${columnNames('k.conrelid', 'k.confdelsetcols')} as cleared,
     case when k.contype = 'f' and to_jsonb(k) ->> 'conperiod' is distinct from 'true' then (
       select json_build_object('schema', n.nspname, 'table', c.relname, 'columns', ${columnNames('k.confrelid', 'k.confkey')})
       from pg_class c join pg_namespace n on n.oid = c.relnamespace where c.oid = k.confrelid) end as target
@@ -75,7 +76,7 @@ export function uniquesOf(oid: string, rows: UniqueRow[]): CatalogUnique[] {
 export function foreignKeysOf(oid: string, rows: ConstraintRow[]): CatalogForeignKey[] {
   const keys: CatalogForeignKey[] = [];
   const byShape = new Map<string, CatalogForeignKey>();
-  for (const [{ relation, columns, target, onDelete, deferrable }, names] of foldPartitions(rows)) {
+  for (const [{ relation, columns, target, onDelete, cleared, deferrable }, names] of foldPartitions(rows)) {
     if (!target) continue;
     const shape = JSON.stringify([columns, target]);
     const same = relation === oid ? undefined : byShape.get(shape);
@@ -83,7 +84,7 @@ export function foreignKeysOf(oid: string, rows: ConstraintRow[]): CatalogForeig
       same.names = [...new Set([...same.names, ...names])];
       continue;
     }
-    const key = { names, columns, target, onDelete, deferrable };
+    const key = { names, columns, target, onDelete, deferrable, ...(cleared?.length && { cleared }) };
     byShape.set(shape, key);
     keys.push(key);
   }

@@ -13,6 +13,7 @@ export interface TablePatch {
   /** `true` when they are as before. */
   links?: Table['links'] | true;
   synonyms?: Table['synonyms'];
+  unread?: Table['unread'];
 }
 
 /** Entities that were in the result before and are not now. */

@@ -78,6 +78,7 @@ export class ResultSnapshot {
           rows: patch(table.rows, prints, before?.prints),
           ...(table.links && { links: links === before?.links || table.links }),
           ...(table.synonyms && { synonyms: table.synonyms }),
+          ...(table.unread && { unread: table.unread }),
         };
       }),
     };

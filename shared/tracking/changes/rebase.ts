@@ -1,7 +1,7 @@
 // Lays an entry's edits over a newer row from the server.
 import { differences, overlay } from '../../custom/parts.js';
 import { sameWire } from '../../model/codec.js';
-import type { Field, Row } from '../../model/entity-type.js';
+import type { Field, ForeignKey, Row } from '../../model/entity-type.js';
 import { acceptGone } from '../graph/deletions.js';
 import { hasMoved } from '../graph/links.js';
 import { isDependent, reconsiderRemoval } from '../graph/removal.js';
@@ -40,13 +40,19 @@ function isEdited(entry: Entry, field: Field): boolean {
   return !!sent?.stored && !sameWire(sent.values[index], sent.stored[index]);
 }
 
-/** Ends a removal that only followed from an owner's, if `row` puts the entity under another owner. */
+/** Of an entity whose removal only follows from an owner's: the foreign keys over which `row` gives it another. */
+export function ownersLeft(entry: Entry, row: Row): ForeignKey[] {
+  const differs = ({ index }: Field): boolean => row[index] !== undefined && !sameWire(row[index], entry.values[index]);
+  return (entry.removal === 'cascaded' ? entry.type.foreignKeys : []).filter(
+    (foreignKey) => isDependent(foreignKey) && !hasMoved(entry, foreignKey) && foreignKey.fields.some(differs),
+  );
+}
+
+/** Takes in such a move, which may end the removal. */
 export function followRival(entry: Entry, row: Row): void {
-  for (const foreignKey of entry.removal === 'cascaded' ? entry.type.foreignKeys : []) {
-    if (!isDependent(foreignKey) || hasMoved(entry, foreignKey)) continue;
+  for (const foreignKey of ownersLeft(entry, row)) {
     const [values, stored] = [entry.values.slice(), (entry.stored as Row).slice()];
     for (const { index } of foreignKey.fields) if (row[index] !== undefined) values[index] = stored[index] = row[index];
-    if (!bringsNews(values, entry.values)) continue;
     replaceRows(entry, values, stored);
     reconsiderRemoval(entry, foreignKey);
   }

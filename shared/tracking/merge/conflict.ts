@@ -3,7 +3,7 @@ import { badRequest, type Conflict, type ConflictField, type Resolution, Tierwir
 import { sameWire, valueOfWire } from '../../model/codec.js';
 import type { EntityType, Field, Row } from '../../model/entity-type.js';
 import { detectChanges } from '../changes/fields.js';
-import { followRival, rebase, withNews } from '../changes/rebase.js';
+import { followRival, ownersLeft, rebase, withNews } from '../changes/rebase.js';
 import { undo } from '../changes/undo.js';
 import { acceptGone } from '../graph/deletions.js';
 import { relink } from '../graph/links.js';
@@ -98,7 +98,8 @@ export class RowConflict implements Conflict {
   static clashes(conflict: RowConflict): boolean {
     const entry = conflict.#entry;
     const theirs = conflict.#theirs;
-    if (!theirs || entry.removed) return !theirs !== entry.removed;
+    if (!theirs) return !entry.removed;
+    if (entry.removed && !ownersLeft(entry, theirs).length) return true;
     return conflict.#changed.some((field) => {
       if (field.customFields) {
         const own = conflict.fields.filter(({ name }) => name.startsWith(`${field.name}.`));

@@ -9,7 +9,10 @@ import { isAhead, type Read } from '../state/timeline.js';
  */
 export function fillCollections(foreignKey: ForeignKey, listed: ReadonlyMap<Entry, Entry[]>, read: Read): void {
   const opened = new Set<Entry>();
-  const movedLocally = (child: Entry): boolean => isAhead(child, read) || hasMoved(child, foreignKey);
+  // Where the foreign key is hidden, a list is all that tells a child's parent.
+  const showsKey = ({ values }: Entry): boolean => foreignKey.fields.every(({ index }) => values[index] !== undefined);
+  const movedLocally = (child: Entry): boolean =>
+    hasMoved(child, foreignKey) || (isAhead(child, read) && showsKey(child));
 
   for (const [parent, children] of listed) {
     if (parent.rowDeleted) continue;
@@ -35,7 +38,8 @@ export function fillCollections(foreignKey: ForeignKey, listed: ReadonlyMap<Entr
   const [first] = opened;
   if (!first) return;
   const { tracker } = first;
-  const isLatest = tracker.timeline.writes === read.since && tracker.timeline.reads === read.order;
+  const isLatest =
+    tracker.timeline.writes === read.since && (tracker.onServer || tracker.timeline.reads === read.order);
   const unknownToRead = isLatest
     ? []
     : [...opened].flatMap(({ stored }) => (stored ? tracker.children.of(foreignKey, stored) : []));

@@ -55,9 +55,14 @@ export function toOData(field: Field, value: unknown, format: Format): unknown {
   });
 }
 
+/** OData quotes only Int64 and Decimal, but Kendo UI's transport quotes every number. */
+const isQuotedNumber = (type: string, text: string): boolean =>
+  /^(int[24]|float[48])$/.test(type) && /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i.test(text) && Number.isFinite(Number(text));
+
 export const fromOData = (field: Field, value: unknown, format: Format): unknown =>
   fieldFromJson(field, value, (type, json) => {
     if (typeof json !== 'string') return itemFromJson(type, json);
+    if (isQuotedNumber(type, json)) return itemFromJson(type, new RawJson(json));
     if (isMoment(type)) return momentFromText(type, json);
     if (isJsonType(type) && !isUntyped(type, format)) return json;
     return itemFromJson(type, isFraction(type) ? json.replace(/^(-?)INF$/, '$1Infinity') : json);

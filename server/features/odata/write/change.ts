@@ -11,6 +11,7 @@ import { baseType, invalidField } from '../../json/field-json.js';
 import { etagOf, expectedTag, matchesTag, requireTag, stale, taggedValues } from '../etags.js';
 import type { Exchange } from '../exchange.js';
 import type { ODataResponse } from '../message.js';
+import { isMoment } from '../moments.js';
 import { noContent } from '../read/responses.js';
 import { findRow, missing, type Resource } from '../read/resource.js';
 import { fromOData, toOData } from '../values.js';
@@ -43,13 +44,30 @@ function echoOf({ format, limits }: Exchange, field: Field, wire: unknown): unkn
   }
 }
 
-function isUnchanged(exchange: Exchange, field: Field, changes: Row, row: Row): boolean {
+/** The same through a JavaScript client, whose numbers are doubles and whose dates end at the millisecond. */
+function roughEchoOf({ format, limits }: Exchange, field: Field, wire: unknown): unknown {
+  try {
+    const read: unknown = JSON.parse(writeJson(toOData(field, wire, { ...format, quotesNumbers: false })));
+    const held = isMoment(field.type) && typeof read === 'string' ? read.replace(/(\.\d{3})\d+/, '$1') : read;
+    const isDigits = field.type === 'int8' || field.type === 'numeric';
+    return fromOData(field, isDigits ? String(held) : parseJson(JSON.stringify(held), limits), format);
+  } catch {
+    return undefined;
+  }
+}
+
+function isUnchanged(exchange: Exchange, field: Field, changes: Row, row: Row, echoesAll: boolean): boolean {
   const given = changes[field.index];
   const stored = row[field.index];
   if (sameWire(given, stored)) return true;
-  // Keys are compared by value. So are decimals, since most JSON parsers make 2.3 of 2.30.
-  if (field.key || field.type === 'numeric') return keyOf([field], changes) === keyOf([field], row);
-  return sameWire(given, echoOf(exchange, field, stored));
+  if (field.key) return keyOf([field], changes) === keyOf([field], row);
+  // Decimals are compared by value, as keys are, since most JSON parsers make 2.3 of 2.30.
+  const decimal = (wire: unknown): unknown => keyOf([{ type: 'numeric', index: 0 }], [wire]);
+  const isSame = (wire: unknown): boolean =>
+    wire !== undefined && (field.type === 'numeric' ? decimal(given) === decimal(wire) : sameWire(given, wire));
+  if (isSame(stored) || isSame(echoOf(exchange, field, stored))) return true;
+  // A version is never taken roughly: a rival's may differ in just the digits that were lost.
+  return echoesAll && !field.version && isSame(roughEchoOf(exchange, field, stored));
 }
 
 /** The items of an array that come back as they were read keep what OData could not say of them. */
@@ -69,12 +87,15 @@ function withUnchangedItems(exchange: Exchange, field: Field, given: unknown, st
   );
 }
 
-/** A value that is sent back as it was read is no change. It becomes an original, which the save checks. */
-function dropUnchanged(exchange: Exchange, { type, changes }: Draft, row: Row, stored: Row): void {
+/**
+ * A value that is sent back as it was read is no change. It becomes an original, which the save checks.
+ * `echoesAll` is for PUT, which has to send even what it does not mean to change.
+ */
+function dropUnchanged(exchange: Exchange, { type, changes }: Draft, row: Row, stored: Row, echoesAll: boolean): void {
   for (const field of type.fields) {
     const { index } = field;
     if (changes[index] === undefined || row[index] === undefined) continue;
-    if (isUnchanged(exchange, field, changes, row)) {
+    if (isUnchanged(exchange, field, changes, row, echoesAll)) {
       stored[index] = row[index];
       changes[index] = undefined;
     } else if (field.version) {
@@ -106,8 +127,9 @@ async function change(exchange: Exchange, { type, field }: Resource, row: Row): 
   const draft = payload.stored(type, row, stored);
   draft.removed = removes && !field;
   await payload.fill(draft, field ? { [names.of(field)]: body.value ?? null } : body);
-  if (request.method === 'PUT' && !field) clearOmitted(exchange, draft, row);
-  dropUnchanged(exchange, draft, row, stored);
+  const replaces = request.method === 'PUT' && !field;
+  if (replaces) clearOmitted(exchange, draft, row);
+  dropUnchanged(exchange, draft, row, stored, replaces);
   await exchange.save(payload.changes);
   if (draft.removed) return noContent;
   const response = await outcomeOf(exchange, type, row);

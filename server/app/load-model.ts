@@ -8,6 +8,7 @@ import type { CatalogTable } from '../postgres/catalog/catalog.js';
 import { compareModel } from '../mapping/introspection/compare-model.js';
 import { introspect } from '../mapping/introspection/introspect.js';
 import { openConnection } from '../postgres/driver/open-connection.js';
+import { isolationWarning } from '../postgres/driver/session-settings.js';
 import { readCatalog } from '../postgres/catalog/read-catalog.js';
 import type { Application } from './modules.js';
 import { StartupError } from '../startup-error.js';
@@ -17,7 +18,7 @@ export interface LoadedModel {
   readonly catalog: CatalogTable[];
   /** How the classes differ from the database. */
   readonly differences: ReturnType<typeof compareModel>;
-  /** What introspection had to skip. */
+  /** What introspection had to skip, and settings of the database that the gateway does not follow. */
   readonly warnings: string[];
 }
 
@@ -63,6 +64,8 @@ export async function loadModel(url: string, settings: Settings, { entities }: A
     ];
     const schemas = [...new Set([...model.types.values()].flatMap(schemasOf))];
     const catalog = schemas.length ? await readCatalog(client, { schemas }) : [];
+    const isolation = await isolationWarning(client);
+    if (isolation) warnings.push(isolation);
     return { model, catalog, differences: compareModel(declared, catalog), warnings };
   } finally {
     await client.end();

@@ -171,7 +171,13 @@ function bindTable(
     }
     const column = catalog.columns.find(({ name }) => name === field.column) as CatalogColumn;
     const seekable = column.indexed && catalog.kind !== 'partitioned';
-    return { ...column, field, seekable, sql: quote(field.column), parse: parserOf(field.type, column.delimiter) };
+    return {
+      ...column,
+      field,
+      seekable,
+      sql: quote(field.column),
+      parse: parserOf(field.type, column.delimiter, column.traits?.instants),
+    };
   });
   const uniques = catalog.uniques.flatMap((unique) => {
     const fields = fieldsOfColumns(type, [...unique.columns, ...unique.otherColumns]);

@@ -181,7 +181,7 @@ export class Reader {
     }
     if (!tree.reduce) rows.checkSize(type, found.length);
     if (terms.length) {
-      const parsers = terms.map((term) => ({ parse: parserOf(term.type, term.delimiter) }));
+      const parsers = terms.map((term) => ({ parse: parserOf(term.type, term.delimiter, term.traits?.instants) }));
       result.rows = parseRows(width ? found.map((row) => row.splice(width)) : found, parsers);
       result.types = terms.map((term) => term.type);
     }

@@ -51,9 +51,14 @@ for (const batch of [false, true]) {
   await t.test(batch ? 'in a batch' : 'row by row', { skip: skipWithoutBrowser, timeout: 120_000 }, async (t) => {
     const { url, query } = await startOData(t, { sql });
     const page = await (await openBrowser(t)).newPage({ timezoneId: 'Europe/Oslo' });
+    page.on('pageerror', (error) => {
+      t.fail(error.stack!);
+      void page.close();
+    });
     await page.goto(`${url}/health`);
     await page.addScriptTag({ path: join(folderOf('jquery'), 'dist/jquery.min.js') });
-    await page.addScriptTag({ path: join(folderOf('kendo-ui-core'), 'umd/kendo.ui.core.min.js') });
+    for (const part of ['core', 'data.odata', 'data'])
+      await page.addScriptTag({ path: join(folderOf('kendo-ui-core'), `umd/kendo.${part}.min.js`) });
     const seen = await page.evaluate(`(async () => {
       const root = location.origin + '/odata/';
       const one = (part) => root + 'Parts(' + part.id + ')';

@@ -34,6 +34,8 @@ export const itemToJson: ItemMap = (type, wire) => {
 export const itemFromJson: ItemMap = (type, json) => {
   if (isJsonType(type)) return writeJson(json);
   if (type === 'bytea') return (typeof json === 'string' && bytesOf(json)) || json;
+  // A parsed number prints as it was written, or it would have stayed raw.
+  if (type === 'int8' && Number.isInteger(json) && !Number.isSafeInteger(json)) return String(json);
   if (json instanceof RawJson && (type === 'numeric' || type === 'int8'))
     return type === 'int8' ? json.text.replace(/\.0+$/, '') : json.text;
   return json instanceof RawJson || type.startsWith('float') ? numberOf(json) : json;

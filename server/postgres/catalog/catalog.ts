@@ -1,4 +1,5 @@
 // What PostgreSQL says about its tables. Introspection, `tierwire check` and the write planner read it.
+import type { Instants } from '../driver/utc-text.js';
 
 export type Comparison = '=' | '<' | '<=' | '>' | '>=';
 
@@ -12,6 +13,8 @@ export interface TypeTraits {
   unordered?: boolean;
   /** It has no `=` at all, as `point` and `xml` have none. */
   lacksEquality?: boolean;
+  /** Its text depends on the session's time zone. Not for `timestamptz` and its arrays, which are parsed. */
+  instants?: Instants;
 }
 
 export interface Collation {

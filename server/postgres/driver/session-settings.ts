@@ -3,6 +3,7 @@
 // triggers their meaning. So our SQL must not depend on them, and utc-text.ts takes the zone out of what is read.
 import type pg from 'pg';
 import { announcedProcessId } from './cancel.js';
+import type { Queryable } from './queryable.js';
 
 export const TEXT_FORMS = {
   datestyle: 'iso',
@@ -22,6 +23,17 @@ export const setConfig = (settings: Record<string, string>, local: boolean): str
   Object.entries(settings)
     .map(([name, value]) => `pg_catalog.set_config('${name}', '${value}', ${local})`)
     .join();
+
+/** What to tell someone who has chosen a stricter default, and may be counting on it. */
+export async function isolationWarning(connection: Queryable): Promise<string | undefined> {
+  const { rows } = await connection.query<{ level: string }>(
+    `select reset_val as level from pg_settings where name = 'default_transaction_isolation' and reset_val !~ '^read'`,
+  );
+  return (
+    rows[0] &&
+    `The database's default_transaction_isolation is ${rows[0].level}, but the gateway's transactions are ${ISOLATION}. Where a method needs more, begin its call.db.transaction with SET TRANSACTION.`
+  );
+}
 
 export class SessionSettings {
   /** For the start of a transaction, behind a pooler. It takes no snapshot, so the level can still be changed. */

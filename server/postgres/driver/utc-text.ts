@@ -1,4 +1,9 @@
-// PostgreSQL prints an instant in the session's time zone, also inside a range. This gives the text that it has in UTC.
+// PostgreSQL prints an instant in the session's time zone, also inside a range or a composite value. This gives
+// the text that it has in UTC.
+
+/** Where a type's text has instants. A composite's other members may hold any text, so it has to be taken apart. */
+export type Instants =
+  'throughout' | { items: Instants } | { bounds: Instants } | { members: Array<Instants | undefined> };
 
 const INSTANT = /(\d{4,})-(\d\d)-(\d\d) (\d\d):(\d\d):(\d\d)(\.\d+)?([+-])(\d\d)(?::(\d\d))?(?::(\d\d))?( BC)?/g;
 
@@ -28,5 +33,22 @@ function inUtc(whole: string, ...parts: Array<string | undefined>): string {
   return `${String(utcYear > 0 ? utcYear : 1 - utcYear).padStart(4, '0')}${rest}${fraction}+00${utcYear > 0 ? '' : ' BC'}`;
 }
 
-/** For text in which all that looks like an instant is one. */
-export const utcText = (text: string): string => text.replace(INSTANT, inUtc);
+// An instant has a space in it, so whatever holds one is quoted.
+const QUOTED_ITEM = /"([^"\\]*(?:\\.[^"\\]*)*)"/gs;
+const QUOTED_PART = /"([^"]*(?:""[^"]*)*)"|,/g;
+
+export function utcText(text: string, instants: Instants): string {
+  if (instants === 'throughout') return text.replace(INSTANT, inUtc);
+  if ('items' in instants) {
+    return text.replace(QUOTED_ITEM, (_, item: string) => {
+      return `"${utcText(item.replace(/\\(.)/gs, '$1'), instants.items).replace(/["\\]/g, '\\$&')}"`;
+    });
+  }
+  let index = 0;
+  return text.replace(QUOTED_PART, (whole, part: string | undefined) => {
+    if (part === undefined) index++;
+    const inner = 'bounds' in instants ? instants.bounds : instants.members[index];
+    if (part === undefined || !inner) return whole;
+    return `"${utcText(part.replace(/(["\\])\1/g, '$1'), inner).replace(/["\\]/g, '$&$&')}"`;
+  });
+}

@@ -1,7 +1,7 @@
 // PostgreSQL's text forms to wire values and back.
 import { parse as parseArray } from 'postgres-array';
 import { canonicalInstant, rememberingLast } from '../../../shared/model/time-text.js';
-import { utcText } from './utc-text.js';
+import { type Instants, utcText } from './utc-text.js';
 
 export type Parser = (text: string) => unknown;
 
@@ -36,12 +36,14 @@ const parsers = new Map<string, Parser>([
   ['bytea', (text) => Buffer.from(text.slice(2), 'hex')],
   ['timestamp', (text) => text.replace(' ', 'T')],
   ['timestamptz', rememberingLast(parseInstant)],
-  ['tstzrange', utcText],
-  ['tstzmultirange', utcText],
 ]);
 
 /** Undefined for a type whose text is its wire value. */
-export function parserOf(type: string, delimiter = ','): Parser | undefined {
+export function parserOf(type: string, delimiter = ',', instants?: Instants): Parser | undefined {
+  if (instants) {
+    const parse = parserOf(type, delimiter) ?? String;
+    return (text) => parse(utcText(text, instants));
+  }
   if (!type.endsWith('[]')) return parsers.get(type);
   const parseItem = parsers.get(type.slice(0, -2)) ?? String;
   if (delimiter === ',') return (text) => parseArray(text, parseItem);

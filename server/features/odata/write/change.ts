@@ -49,8 +49,7 @@ function roughEchoOf({ format, limits }: Exchange, field: Field, wire: unknown):
   try {
     const read: unknown = JSON.parse(writeJson(toOData(field, wire, { ...format, quotesNumbers: false })));
     const held = isMoment(field.type) && typeof read === 'string' ? read.replace(/(\.\d{3})\d+/, '$1') : read;
-    const isDigits = field.type === 'int8' || field.type === 'numeric';
-    return fromOData(field, isDigits ? String(held) : parseJson(JSON.stringify(held), limits), format);
+    return fromOData(field, parseJson(JSON.stringify(held), limits), format);
   } catch {
     return undefined;
   }

@@ -1,4 +1,5 @@
 import type { Queryable } from '../../driver/queryable.js';
+import type { Instants } from '../../driver/utc-text.js';
 import type { TypeTraits } from '../catalog.js';
 import { givenOids, selectJson } from './session.js';
 
@@ -16,6 +17,8 @@ interface TypeRow {
   checks?: string[];
   /** The types of a composite's attributes. */
   members?: string[];
+  /** The type of the bounds of a range or a multirange. */
+  bound?: string;
   /** It has a B-tree order, unless one of its `members` has none. */
   ordered: boolean;
   equatable: boolean;
@@ -46,7 +49,8 @@ export const collationOf = (oid: string): string => `(
     'unsearchable', nullif(not collisdeterministic and current_setting('server_version_num')::int < 180000, false))
   from pg_collation where oid = ${oid} and collprovider <> 'd')`;
 
-const members = `array(select atttypid from pg_attribute where attrelid = t.typrelid and attnum > 0 and not attisdropped)`;
+const members = `array(select atttypid from pg_attribute where attrelid = t.typrelid and attnum > 0 and not attisdropped order by attnum)`;
+const bound = '(select rngsubtype from pg_range where t.oid in (rngtypid, rngmultitypid))';
 
 // A type without an operator class takes that of one which it passes for, as `varchar` does for `text`.
 const orderClass = `
@@ -78,7 +82,7 @@ const typesSql = `
   with recursive used(oid) as (
     ${givenOids}
     union
-    select inner_type from used join pg_type t using (oid), unnest(array[t.typbasetype, t.typelem] || ${members}) inner_type
+    select inner_type from used join pg_type t using (oid), unnest(array[t.typbasetype, t.typelem, ${bound}] || ${members}) inner_type
     where inner_type <> 0
   )
   select t.oid, format('%I.%I', n.nspname, t.typname) as sql, t.typdelim as delimiter,
@@ -92,7 +96,7 @@ const typesSql = `
       end as labels,
     case when t.typtype = 'd' then array(select conname from pg_constraint where contypid = t.oid and contype = 'c')
       end as checks,
-    case when t.typtype = 'c' then ${members} end as members,
+    case when t.typtype = 'c' then ${members} end as members, ${bound} as bound,
     class.opcfamily is not null or t.typtype in ('c', 'e', 'r', 'm') or t.typcategory = 'A' as ordered,
     coalesce(own.equatable, false) as equatable, own.operators, (${ownAggregates}) as aggregates
   from used join pg_type t using (oid) join pg_namespace n on n.oid = t.typnamespace
@@ -120,7 +124,7 @@ export async function readTypes(db: Queryable, oids: Iterable<string>): Promise<
       if (row.default !== undefined) base.default = row.default;
       return { ...base, notNull: base.notNull || row.notNull, checks: [...(row.checks ?? []), ...base.checks] };
     }
-    if (row.element) return arrayOf(rowOf(row.element));
+    if (row.element) return withInstants(arrayOf(rowOf(row.element)), row);
     const resolved: ResolvedType = {
       type: row.name,
       cast: row.sql,
@@ -134,7 +138,25 @@ export async function readTypes(db: Queryable, oids: Iterable<string>): Promise<
     if ((row.name === 'varchar' || row.name === 'bpchar') && modifier > lengthHeader) {
       resolved.maxLength = modifier - lengthHeader;
     }
-    return resolved;
+    return withInstants(resolved, row);
+  }
+
+  function withInstants(resolved: ResolvedType, row: TypeRow): ResolvedType {
+    const instants = !/^timestamptz(\[\])?$/.test(resolved.type) && instantsIn(row.oid);
+    return instants ? { ...resolved, traits: { ...resolved.traits, instants } } : resolved;
+  }
+
+  function instantsIn(oid: string): Instants | undefined {
+    const { name, base, element, bound: boundType, members: parts = [] } = rowOf(oid);
+    if (name === 'timestamptz') return 'throughout';
+    const innerType = base ?? element ?? boundType;
+    if (innerType === undefined) {
+      const found = parts.map(instantsIn);
+      return found.some(Boolean) ? { members: found } : undefined;
+    }
+    const inner = instantsIn(innerType);
+    if (base || typeof inner !== 'object') return inner;
+    return element ? { items: inner } : { bounds: inner };
   }
 
   function traitsOf({ name, ordered, equatable, members: parts = [], operators, aggregates }: TypeRow): TypeTraits {

@@ -7,6 +7,7 @@ import { allOf, type Expression } from '../../shared/query/tree.js';
 import type { CallExtras, TracedStatement, WireCall } from '../../shared/wire/envelope.js';
 import { Database } from './db/database.js';
 import { Workspace } from '../write/workspace/workspace.js';
+import { MemoryClaim } from '../limits/memory-claim.js';
 import type { Pool } from '../postgres/session/pool.js';
 import type { Replica } from '../postgres/session/replicas.js';
 import { Session } from '../postgres/session/session.js';
@@ -36,10 +37,12 @@ export class ActiveCall implements Call {
   /** Wakes whoever waits for the call when it is cancelled. */
   onCancel: ((reason: TierwireError) => void) | undefined;
   trace: TracedStatement[] | undefined;
+  openMemory: MemoryClaim | undefined;
   openSession: Session | undefined;
   openWorkspace: Workspace | undefined;
   /** The replica that answers it, if one does. */
   replica: Replica | undefined;
+  #ended = false;
   #replicaSession: Session | undefined;
   #db: Database | undefined;
   #access: Access | undefined;
@@ -95,6 +98,15 @@ export class ActiveCall implements Call {
     return this.rules.policy.constraints.check(this.rules.settings.console?.constraint, this.origin.caller).allowed;
   }
 
+  /** For its rows and its reply. */
+  get memory(): MemoryClaim {
+    if (this.openMemory) return this.openMemory;
+    const { callerKey, claim } = this.origin;
+    this.openMemory = new MemoryClaim(this.runtime.memory, callerKey, claim);
+    if (this.#ended) this.openMemory.release();
+    return this.openMemory;
+  }
+
   /** On the primary. */
   get session(): Session {
     return (this.openSession ??= this.#sessionOn(this.runtime.pool));
@@ -122,6 +134,14 @@ export class ActiveCall implements Call {
     this.#db = undefined;
   }
 
+  /** Leaves its memory to the door, which still has the reply to send. */
+  end(): void {
+    const { openMemory: memory, origin } = this;
+    this.#ended = true;
+    if (memory?.bytes && origin.keep) origin.keep(memory, this.streaming);
+    else memory?.release();
+  }
+
   cancel(reason: TierwireError): void {
     if (this.cancellation) return;
     this.cancellation = reason;
@@ -138,7 +158,7 @@ export class ActiveCall implements Call {
       if (logSql) this.log.info({ sql, milliseconds }, 'SQL');
     };
     const onHookError = (error: unknown): void => this.log.error({ err: error }, 'A hook failed after the commit');
-    const session = new Session(pool, this.origin.callerKey, logSql || this.trace ? observe : undefined, onHookError);
+    const session = new Session(pool, this.memory, logSql || this.trace ? observe : undefined, onHookError);
     if (this.cancellation) session.cancel(this.cancellation);
     return session;
   }

@@ -6,6 +6,8 @@ import { type Entry, entryOf } from '../../shared/tracking/state/entry.js';
 import { packValue } from '../../shared/wire/values.js';
 import { groupBy } from '../group-by.js';
 import { Reader } from '../read/reader.js';
+import { HeapCost } from '../limits/heap-cost.js';
+import { replySize } from '../limits/memory-claim.js';
 import type { ActiveCall } from './active-call.js';
 import { ReplyTables } from './entities/reply-tables.js';
 import type { Answer } from './runtime.js';
@@ -24,13 +26,32 @@ async function loadGraphs({ workspace, session, clientAccess, rules }: ActiveCal
   }
 }
 
+/** A batch of replies this small is small too. */
+const UNCOUNTED_BYTES = 1024;
+
+/** Refuses an answer that is too large, and takes the memory for sending it. A transaction can still roll back. */
+function withinLimits(call: ActiveCall, answer: Answer): Answer {
+  const { value, extras } = answer;
+  if (!extras && typeof value !== 'object' && typeof value !== 'string') return answer;
+  const { format } = call.origin;
+  const size = replySize(answer, format, call.rules.settings.limits.replyBytes);
+  if (size < UNCOUNTED_BYTES) return answer;
+  if (format === 'msgpack') call.memory.cover(size * HeapCost.replyByte);
+  else {
+    const cells = extras?.tables?.reduce((sum, { rows, fields }) => sum + rows.length * fields.length, 0) ?? 0;
+    call.memory.take(cells * HeapCost.property);
+    call.memory.cover(size * HeapCost.jsonByte);
+  }
+  return answer;
+}
+
 /** What a method returned, as it goes on the wire. */
 export function answerOf(call: ActiveCall, returned: unknown): Answer | Promise<Answer> {
   const isSimple =
     returned === null ||
     (typeof returned !== 'object' && typeof returned !== 'function' && typeof returned !== 'symbol');
   return isSimple && !call.openWorkspace
-    ? { value: packValue(returned, 'result') }
+    ? withinLimits(call, { value: packValue(returned, 'result') })
     : answerWithEntities(call, returned);
 }
 
@@ -46,7 +67,7 @@ async function answerWithEntities(call: ActiveCall, returned: unknown): Promise<
     throw cause instanceof TierwireError ? new TierwireError('INTERNAL', cause.message, { cause }) : cause;
   }
   if (tables && call.extras.graph) await loadGraphs(call, tables.roots);
-  return { value, extras: tables || call.openWorkspace ? open().finish() : undefined };
+  return withinLimits(call, { value, extras: tables || call.openWorkspace ? open().finish() : undefined });
 }
 
 const isCandidate = (object: object): boolean =>

@@ -78,6 +78,7 @@ function conclude(call: ActiveCall, reply: WireReply, started: number): WireRepl
 
 function record(call: ActiveCall, reply: WireReply, started: number): WireReply {
   const { runtime, resolved } = call;
+  call.end();
   if (runtime.calls.delete(call)) pressureOf(runtime).count(call, -1);
   const code = reply[1] === ReplyKind.error ? (reply[2] as WireError).code : undefined;
   const ended = { call, resolved, milliseconds: performance.now() - started, code };
@@ -128,6 +129,9 @@ function route(call: ActiveCall): Outcome {
 
 /** The caller is answered at once, while the method winds down at its own pace. */
 function untilCancelled<T>(call: ActiveCall, work: Promise<T>): Promise<T> {
+  // Until then it has its arguments.
+  const request = call.origin.claim?.retain();
+  if (request) work.finally(() => request.release()).catch(() => {});
   return new Promise((resolve, reject) => {
     call.onCancel = reject;
     if (call.cancellation) reject(call.cancellation);

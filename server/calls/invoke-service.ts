@@ -71,7 +71,11 @@ export function invokeService(
 async function* streamOf(call: ActiveCall, destination: Destination, method: ExposedMethod): AsyncGenerator<Answer> {
   const result = await run(call, destination, method);
   for await (const item of result as AsyncIterable<unknown>) {
-    yield await answerOf(call, item);
+    const before = call.openMemory?.bytes ?? 0;
+    const answer = await answerOf(call, item);
+    const taken = (call.openMemory?.bytes ?? 0) - before;
+    yield answer;
+    if (taken > 0) call.memory.give(taken);
     // Each outcome is told once.
     call.openWorkspace?.request.forgetSaves();
   }

@@ -3,6 +3,7 @@ import type { RequestHeader } from '../../shared/wire/envelope.js';
 import { type Caller, callerKey } from '../access/caller.js';
 import type { Peer } from '../access/constraints/peer.js';
 import { authenticateRequest, type Identity } from '../auth/credentials.js';
+import type { MemoryClaim } from '../limits/memory-claim.js';
 import type { Runtime } from './runtime.js';
 
 /**
@@ -11,6 +12,12 @@ import type { Runtime } from './runtime.js';
 export class Origin {
   /** Present where the response can still take a header. */
   response: { header(name: string, value: string): unknown } | undefined;
+  /** What the request itself takes of the memory, unless it is tiny. */
+  claim: MemoryClaim | undefined;
+  /** Takes over the memory of a call that has ended, until its reply has left. */
+  keep: ((claim: MemoryClaim, streams: boolean) => void) | undefined;
+  /** How replies will be encoded. */
+  format: 'msgpack' | 'json' = 'msgpack';
   #callerKey: string | undefined;
 
   constructor(
@@ -28,7 +35,8 @@ export class Origin {
   }
 }
 
-const then = <A, B>(value: A | Promise<A>, next: (value: A) => B | Promise<B>): B | Promise<B> =>
+/** Makes a promise only where something has to wait. */
+export const then = <A, B>(value: A | Promise<A>, next: (value: A) => B | Promise<B>): B | Promise<B> =>
   value instanceof Promise ? value.then(next) : next(value);
 
 const callerOf = ({ address, secure, hostNames, hostLookupFailed }: Peer, { user }: Identity): Caller => ({

@@ -3,6 +3,7 @@ import type { FastifyBaseLogger } from 'fastify';
 import type { ReplyExtras } from '../../shared/wire/envelope.js';
 import type { Settings } from '../config/settings.js';
 import { settingsError } from '../config/settings-error.js';
+import { Memory } from '../limits/memory.js';
 import type { DataLayer } from '../write/data-layer.js';
 import type { Pool } from '../postgres/session/pool.js';
 import type { Resolver } from '../access/constraints/host-names.js';
@@ -60,6 +61,7 @@ export class Runtime implements RuntimeParts {
   readonly observers: Array<(record: CallRecord) => void> = [];
   readonly calls = new Set<ActiveCall>();
   readonly instances: ServiceInstances;
+  readonly memory: Memory;
   readonly rateLimiter = new RateLimiter();
   /** New calls are refused, since the gateway is stopping. */
   draining = false;
@@ -72,6 +74,7 @@ export class Runtime implements RuntimeParts {
     public rules: Rules,
   ) {
     Object.assign(this, parts);
+    this.memory = new Memory(rules.settings.limits);
     this.instances = new ServiceInstances(rules.settings.server.sessionTimeout);
   }
 

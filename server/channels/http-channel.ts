@@ -5,8 +5,9 @@ import { MESSAGE_TYPE, ReplyKind, STREAM_TYPE, type WireCall, type WireReply } f
 import { ActiveCall } from '../calls/active-call.js';
 import { dispatch } from '../calls/dispatch.js';
 import { cancelOnClose, discardBody, explainRequestError } from './http-failures.js';
-import { identify, type Origin } from '../calls/origin.js';
-import { readRequest } from './read-request.js';
+import { identify, type Origin, then } from '../calls/origin.js';
+import { callerOfHead, gateBodies, holdUntilSent } from './request-memory.js';
+import { RequestMessage } from './request-message.js';
 import type { Runtime } from '../calls/runtime.js';
 import { encodeReplies, sendReplies } from './send-replies.js';
 import { statusOf, toWireError } from '../calls/wire-error.js';
@@ -55,6 +56,7 @@ export function addHttpChannel(app: FastifyInstance, runtime: Runtime, channel: 
   const { limits } = runtime.settings;
   app.removeAllContentTypeParsers();
   app.addContentTypeParser(ACCEPTED_TYPES, { parseAs: 'buffer' }, (_request, body, done) => done(null, body));
+  gateBodies(app, runtime);
   app.setErrorHandler(async (cause, request, reply) => {
     await discardBody(request.raw);
     const error = toWireError(explainRequestError(cause, runtime, MESSAGE_TYPE), runtime.nextRequestId(), runtime.log);
@@ -66,10 +68,17 @@ export function addHttpChannel(app: FastifyInstance, runtime: Runtime, channel: 
 
   app.post(path, { bodyLimit: limits.requestBytes }, (request, reply) => {
     if (!(request.body instanceof Uint8Array)) throw badRequest(`The request needs a body of type ${MESSAGE_TYPE}.`);
-    const { calls, header } = readRequest(request.body, limits);
-    const origin = identify(runtime, request.raw, channel, header);
-    return origin instanceof Promise
-      ? origin.then((known) => answer(runtime, known, calls, reply) ?? reply)
-      : answer(runtime, origin, calls, reply);
+    const keep: Origin['keep'] = (claim, streams) => holdUntilSent(runtime, reply.raw, claim, streams);
+    const message = new RequestMessage(runtime, request.body, (claim) => keep(claim, false));
+    const room = message.isLarge ? callerOfHead(runtime, request.raw).then((who) => message.makeRoom(who)) : undefined;
+    const admitted = then(room, () =>
+      then(identify(runtime, request.raw, channel, message.read().header), (origin) => {
+        origin.keep = keep;
+        return then(message.admit(origin), () => origin);
+      }),
+    );
+    return admitted instanceof Promise
+      ? admitted.then((origin) => answer(runtime, origin, message.read().calls, reply) ?? reply)
+      : answer(runtime, admitted, message.read().calls, reply);
   });
 }

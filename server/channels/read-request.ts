@@ -2,7 +2,6 @@ import { badRequest, TierwireError } from '../../shared/errors.js';
 import { PROTOCOL_VERSION, type RequestHeader, type WireCall } from '../../shared/wire/envelope.js';
 import type { Limits } from '../../shared/wire/limits.js';
 import { decode } from '../../shared/wire/messagepack.js';
-import { scan } from '../../shared/wire/scan.js';
 import { isPlainObject } from '../../shared/wire/values.js';
 import { checkEntityCount } from '../read/row-set.js';
 
@@ -69,9 +68,8 @@ function entitiesIn([, , , , extras]: WireCall): number {
   );
 }
 
-/** Checks the envelope of a request. What its calls carry is checked by whatever runs them. */
+/** Checks the envelope of a request that has passed `scan`. What its calls carry is checked by whatever runs them. */
 export function readRequest(bytes: Uint8Array, limits: Limits): { calls: WireCall[]; header: RequestHeader } {
-  scan(bytes, limits);
   let message: unknown;
   try {
     message = decode(bytes);

@@ -1,6 +1,6 @@
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { FastifyReply } from 'fastify';
-import { MESSAGE_TYPE, PROTOCOL_VERSION, type WireReply } from '../../shared/wire/envelope.js';
+import { MESSAGE_TYPE, PROTOCOL_VERSION, ReplyKind, type WireReply } from '../../shared/wire/envelope.js';
 import { encodeWith } from '../../shared/wire/messagepack.js';
 
 const SMALL_REPLY_BYTES = 1400;
@@ -8,7 +8,27 @@ const SMALL_REPLY_BYTES = 1400;
 /** A small copy comes from Node's pool of buffers, which spares it an allocation outside the heap. */
 const copyOf = (bytes: Uint8Array): Buffer => Buffer.from(bytes);
 
-export const encodeReplies = (replies: WireReply[]): Buffer => encodeWith([PROTOCOL_VERSION, replies], copyOf);
+const encodeAll = (replies: WireReply[]): Buffer => encodeWith([PROTOCOL_VERSION, replies], copyOf);
+
+/** Replies leave outside of any call, so one that cannot be encoded becomes an error, and spares the others. */
+export function encodeReplies(replies: WireReply[]): Buffer {
+  try {
+    return encodeAll(replies);
+  } catch {
+    return encodeAll(replies.map(encodable));
+  }
+}
+
+function encodable(reply: WireReply): WireReply {
+  try {
+    encodeWith(reply, () => {});
+    return reply;
+  } catch (cause) {
+    const reason = cause instanceof Error ? cause.message : String(cause);
+    const message = `The call has run, but its reply cannot be sent: ${reason}`;
+    return [reply[0], ReplyKind.error, { code: 'OUTCOME_UNKNOWN', message }];
+  }
+}
 
 let waiting: Array<[ServerResponse, string]> = [];
 

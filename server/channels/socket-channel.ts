@@ -7,7 +7,11 @@ import { isTrustedOrigin } from '../access/constraints/origin.js';
 import { ActiveCall } from '../calls/active-call.js';
 import { dispatch, type ItemSink } from '../calls/dispatch.js';
 import { identify, type Origin } from '../calls/origin.js';
-import { readRequest } from './read-request.js';
+import { encodedSize } from '../limits/encoded-size.js';
+import { memoryBusy } from '../limits/memory.js';
+import { type MemoryClaim, SMALL_BYTES } from '../limits/memory-claim.js';
+import { callerOfHead } from './request-memory.js';
+import { RequestMessage } from './request-message.js';
 import type { Runtime } from '../calls/runtime.js';
 import { encodeReplies } from './send-replies.js';
 import { toWireError } from '../calls/wire-error.js';
@@ -15,6 +19,8 @@ import { toWireError } from '../calls/wire-error.js';
 const HIGH_WATER_BYTES = 1 << 20;
 const HEARTBEAT_MS = 30_000;
 const POLICY_VIOLATION = 1008;
+/** The most heap that a byte of `encodedSize` stands for. */
+const DECODED_BYTES = 32;
 
 interface OpenCall {
   readonly call: ActiveCall;
@@ -27,6 +33,14 @@ interface OpenCall {
 class SocketConnection {
   private readonly open = new Map<number, OpenCall>();
   private outbox: WireReply[] = [];
+  /** The memory of the replies in `outbox`. */
+  private unsent: MemoryClaim[] = [];
+  /** The memory of the message that is being admitted. */
+  private readonly admitting = new Set<MemoryClaim>();
+  /** A message waits for memory, so no more are read. */
+  private waiting = false;
+  /** Who sent the last message. */
+  private caller: string | undefined;
   /** Messages are taken in their order, even when finding out who sent one takes a moment. */
   private inbox: Promise<void> = Promise.resolve();
   private flushed: Promise<void> = Promise.resolve();
@@ -42,9 +56,9 @@ class SocketConnection {
     const { socket } = this;
     let heard = true;
     const heartbeat = setInterval(() => {
-      if (heard) socket.ping();
+      if (heard || this.waiting) socket.ping();
       else socket.terminate();
-      heard = false;
+      heard = this.waiting;
     }, HEARTBEAT_MS).unref();
     socket.on('pong', () => (heard = true));
     socket.on('message', (data: RawData, isBinary: boolean) => {
@@ -54,25 +68,77 @@ class SocketConnection {
     socket.on('close', () => {
       clearInterval(heartbeat);
       for (const id of this.open.keys()) this.cancel(id, 'The caller has gone.');
+      this.releaseAdmitting();
     });
   }
 
   private async receive(data: Buffer, isBinary: boolean): Promise<void> {
     const { runtime } = this;
-    let calls: WireCall[] | undefined;
+    let ids: number[] | undefined;
     try {
       if (!isBinary) throw badRequest('Messages must be binary MessagePack, not text.');
-      const message = readRequest(data, runtime.settings.limits);
-      calls = message.calls.filter((call) => !this.control(call));
-      if (!calls.length) return;
-      const origin = await identify(runtime, this.request, this.channel, message.header);
-      if (this.socket.readyState === this.socket.OPEN) for (const call of calls) void this.start(origin, call);
+      const message = new RequestMessage(runtime, data, (claim) => this.admitting.add(claim));
+      if (message.isLarge)
+        await this.holdBack(data, message.makeRoom((this.caller ??= await callerOfHead(runtime, this.request))));
+      ids = message.read().calls.flatMap((call) => (this.control(call) ? [] : call[0]));
+      if (!ids.length) return;
+      const origin = await identify(runtime, this.request, this.channel, message.read().header);
+      this.caller = origin.callerKey;
+      const room = message.admit(origin);
+      if (room) await this.holdBack(data, room);
+      if (this.socket.readyState === this.socket.OPEN) this.startAll(origin, message.read().calls);
     } catch (cause) {
       const error = toWireError(cause, runtime.nextRequestId(), runtime.log);
-      for (const [id] of calls ?? [[null]]) this.send([id ?? null, ReplyKind.error, error]);
+      for (const id of ids ?? [null]) this.send([id, ReplyKind.error, error]);
       // The client cannot tell which of its calls an unreadable message held.
-      if (!calls) setImmediate(() => this.socket.close(POLICY_VIOLATION));
+      if (!ids) setImmediate(() => this.socket.close(POLICY_VIOLATION));
+    } finally {
+      this.releaseAdmitting();
     }
+  }
+
+  /** Leaves further messages with their sender while `data` waits for `room`. */
+  private async holdBack(data: Buffer, room: Promise<void> | undefined): Promise<void> {
+    if (!room) return;
+    const { bodies } = this.runtime.memory;
+    const { caller = '', socket } = this;
+    if (socket.readyState !== socket.OPEN || !bodies.tryTake(caller, data.length)) {
+      room.catch(() => {});
+      throw memoryBusy();
+    }
+    this.waiting = true;
+    socket.pause();
+    try {
+      await room;
+    } finally {
+      bodies.give(caller, data.length);
+      this.waiting = false;
+      this.readOn();
+    }
+  }
+
+  private releaseAdmitting(): void {
+    for (const claim of this.admitting) claim.release();
+    this.admitting.clear();
+  }
+
+  private readOn(): void {
+    const { socket } = this;
+    if (socket.isPaused && !this.waiting && socket.bufferedAmount <= HIGH_WATER_BYTES) socket.resume();
+  }
+
+  private startAll(origin: Origin, all: WireCall[]): void {
+    origin.keep = (claim) => this.unsent.push(claim);
+    const calls = all.filter(([, destination]) => destination !== '$control');
+    const claim = origin.claim?.retain();
+    const ends = calls.map((call) => this.start(origin, call));
+    if (!claim) return;
+    // A stream can last for hours, and should not hold the memory of the calls that came with it.
+    const streams = calls.filter((call) => call[4]?.credit !== undefined);
+    const lasting = streams.length ? encodedSize(streams, 'msgpack', claim.bytes) * DECODED_BYTES : 0;
+    const brief = ends.filter((_, at) => calls[at]?.[4]?.credit === undefined);
+    if (lasting) void Promise.all(brief).then(() => claim.give(Math.max(0, claim.bytes - lasting)));
+    void Promise.all(ends).then(() => claim.release());
   }
 
   /** `$control` calls get no reply. */
@@ -103,7 +169,9 @@ class SocketConnection {
       open.credit--;
       this.send(item);
       // Credit alone would let a client that never reads fill the memory, and a tight generator starve the others.
-      return this.socket.bufferedAmount > HIGH_WATER_BYTES || this.outbox.length >= 64 ? this.flush() : undefined;
+      const isFull = this.socket.bufferedAmount > HIGH_WATER_BYTES || this.outbox.length >= 64;
+      // An item's memory is given back when the next is asked for, so a large one has to have left by then.
+      return isFull || (call.openMemory?.bytes ?? 0) >= SMALL_BYTES ? this.flush() : undefined;
     };
     this.open.set(id, open);
     const reply = await dispatch(call, extras.credit === undefined ? undefined : sink);
@@ -118,12 +186,14 @@ class SocketConnection {
 
   /** Resolves when the operating system has taken all that was sent so far, or the socket has closed. */
   private flush(): Promise<void> {
-    const { socket, outbox } = this;
+    const { socket, outbox, unsent } = this;
     if (!outbox.length) return this.flushed;
     this.outbox = [];
+    this.unsent = [];
     this.flushed = new Promise((resolve) =>
       socket.send(encodeReplies(outbox), () => {
-        if (socket.isPaused && socket.bufferedAmount <= HIGH_WATER_BYTES) socket.resume();
+        for (const claim of unsent) claim.release();
+        this.readOn();
         setImmediate(resolve);
       }),
     );

@@ -1,5 +1,6 @@
 /** One caller's wish for `amount` more, when it has `held` and there is at least that much `free`. */
 export interface Demand {
+  readonly caller: string;
   readonly amount: number;
   readonly held: number;
   readonly free: number;
@@ -49,7 +50,7 @@ export class FairShare {
   allows(caller: string, amount = 1): boolean {
     const { capacity } = this;
     const free = capacity - this.used;
-    return amount <= free && this.rule({ amount, held: this.heldBy(caller), free, capacity });
+    return amount <= free && this.rule({ caller, amount, held: this.heldBy(caller), free, capacity });
   }
 
   tryTake(caller: string, amount = 1): boolean {
@@ -59,8 +60,12 @@ export class FairShare {
   }
 
   /** Gives a promise only when it has to wait. */
-  take(caller: string, amount: number, { limit, withdrawals }: WaitOptions = {}): Promise<void> | undefined {
-    if (this.tryTake(caller, amount)) return undefined;
+  take(caller: string, amount: number, options: WaitOptions): Promise<void> | undefined {
+    return this.tryTake(caller, amount) ? undefined : this.wait(caller, amount, options);
+  }
+
+  /** For a caller whose `tryTake` has just failed. */
+  wait(caller: string, amount: number, { limit, withdrawals }: WaitOptions): Promise<void> {
     return new Promise((resolve, reject) => {
       const queue = this.queues.get(caller) ?? new Set<Waiter>();
       const leave = (): void => {
@@ -107,7 +112,8 @@ export class FairShare {
     return callers;
   }
 
-  private serve(): void {
+  /** Grants the waits that the rule now allows. */
+  serve(): void {
     while (this.waiting && this.used < this.capacity) {
       let next: { caller: string; held: number; queue: Set<Waiter>; waiter: Waiter } | undefined;
       for (const [caller, queue] of this.queues) {

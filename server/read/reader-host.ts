@@ -2,6 +2,7 @@ import type { QueryHost } from '../../shared/query/query.js';
 import type { QueryReply } from '../../shared/query/tree.js';
 import type { Tracker } from '../../shared/tracking/state/tracker.js';
 import type { Access } from '../access/access.js';
+import { HeapCost } from '../limits/heap-cost.js';
 import type { Tables } from '../mapping/tables.js';
 import type { Session } from '../postgres/session/session.js';
 import { type Read, Reader } from './reader.js';
@@ -14,6 +15,7 @@ export function readerHost(
 ): QueryHost {
   const reader = new Reader(data.tables, session, access);
   const reply = (read: Read, tracked: boolean): QueryReply => {
+    session.memory.take(read.rows.size * HeapCost.entity);
     if (tracked) onRead?.(read);
     return { result: read.result, tables: read.rows.toWire() };
   };
@@ -23,7 +25,10 @@ export function readerHost(
     query: async (tree) => reply(await reader.query(tree), !tree.untracked),
     load: async (tree) => reply(await reader.load(tree), true),
     async *stream(tree) {
-      for await (const read of reader.stream(tree)) yield reply(read, false);
+      for await (const read of reader.stream(tree)) {
+        yield reply(read, false);
+        session.memory.give(read.rows.size * HeapCost.entity);
+      }
     },
     toSQL(tree) {
       const { text, values = [] } = reader.compile(tree).statement;

@@ -11,6 +11,7 @@ import { explainQueryError } from './query-errors.js';
 import { parseRows } from '../mapping/sql-builder.js';
 import type { Tables } from '../mapping/tables.js';
 import { splitParts } from './combined-select.js';
+import { Cursor } from './cursor.js';
 import { addIncluded, followIncludes, readRelation } from './follow.js';
 import { loadGraph } from './load-graph.js';
 import { readCursor, writeCursor } from './ordering.js';
@@ -23,9 +24,6 @@ export interface Read {
   result: QueryResult;
   rows: RowSet;
 }
-
-const STREAM_BATCH = 1000;
-let cursors = 0;
 
 /** Answers query trees under one caller's rules. */
 export class Reader {
@@ -99,30 +97,35 @@ export class Reader {
     if (tree.reduce || tree.total || tree.after !== undefined)
       throw badRequest('A stream cannot be reduced, counted or paged.');
     const { session } = this;
+    const { memory } = session;
     const first = this.rowSet();
     const [{ text, values }, plan] = queryStatement(tree, { ...this.check(tree, first), most: undefined }, first);
     const outer = session.current;
     let connection: Connection | undefined;
-    const cursor = `tierwire_cursor_${++cursors}`;
-    const size = Math.min(STREAM_BATCH, this.mostEntities);
+    let cursor: Cursor | undefined;
     try {
       const runner = outer ?? (connection = await session.acquire('cursor'));
       if (connection) await runner.run({ text: BEGIN_SNAPSHOT });
-      await runner.run({ text: `declare ${cursor} no scroll cursor for ${text}`, values });
-      for (let count = size, total = 0; count === size; ) {
+      cursor = new Cursor(runner, memory, this.mostEntities);
+      await runner.run({ text: `declare ${cursor.name} no scroll cursor for ${text}`, values });
+      for (let total = 0; !cursor.isAtEnd; ) {
         session.checkCancelled();
-        const found = await runner.run({ text: `fetch ${size} from ${cursor}` });
-        count = found.length;
-        checkRowCap(this.access, plan.select.type, (total += count));
+        const before = memory.bytes;
+        const found = await cursor.nextBatch();
+        checkRowCap(this.access, plan.select.type, (total += found.length));
+        if (!found.length) break;
         const rows = this.rowSet();
         this.check(tree, rows);
-        if (count) yield { result: await this.finish(runner, tree, plan, rows, found), rows };
+        const result = await this.finish(runner, tree, plan, rows, found);
+        const taken = memory.bytes - before;
+        yield { result, rows };
+        memory.give(Math.max(taken, 0));
       }
     } catch (error) {
       explainQueryError(error);
     } finally {
       if (connection) await connection.run({ text: 'rollback' }).catch(() => {});
-      else if (outer?.open && !outer.failure) await outer.run({ text: `close ${cursor}` });
+      else if (cursor && outer?.open && !outer.failure) await outer.run({ text: `close ${cursor.name}` });
       if (connection) session.release(connection);
     }
   }

@@ -86,6 +86,13 @@ export class RowSet {
     readonly mostEntities: number,
   ) {}
 
+  /** The rows of all tables. */
+  get size(): number {
+    let total = 0;
+    for (const { rows } of this.tables.values()) total += rows.length;
+    return total;
+  }
+
   /** `wanted` picks the columns, the first time that the type is asked for. */
   table(type: EntityType, wanted = (field: Field): boolean => !field.deferred): RowTable {
     let table = this.tables.get(type);
@@ -110,9 +117,7 @@ export class RowSet {
   /** `read` is how many rows of `type` the last statement gave. */
   checkSize(type: EntityType, read: number): void {
     checkRowCap(this.access, type, Math.max(read, this.tables.get(type)?.rows.length ?? 0));
-    let total = 0;
-    for (const { rows } of this.tables.values()) total += rows.length;
-    checkEntityCount(Math.max(total, read), this.mostEntities);
+    checkEntityCount(Math.max(this.size, read), this.mostEntities);
   }
 
   toWire(): WireTable[] {

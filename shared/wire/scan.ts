@@ -26,8 +26,9 @@ function indexOfKey(bytes: Uint8Array, start: number, end: number): number {
 /**
  * Checks the structure of untrusted MessagePack without allocating for it. The decoder would
  * allocate every array at its declared length, however few bytes follow, and to any depth.
+ * It gives the estimated bytes of heap that the message takes once decoded, apart from its text.
  */
-export function scan(bytes: Uint8Array, limits: Pick<Limits, 'nesting' | 'requestMemory'>): void {
+export function scan(bytes: Uint8Array, limits: Pick<Limits, 'nesting' | 'requestMemory'>): number {
   /** What each enclosing array or map has left; negative for a map. */
   const open: number[] = [];
   let left = 1;
@@ -90,4 +91,5 @@ export function scan(bytes: Uint8Array, limits: Pick<Limits, 'nesting' | 'reques
       `The message would take more than ${limits.requestMemory} bytes once decoded (limits.requestMemory).`,
     );
   }
+  return cost;
 }

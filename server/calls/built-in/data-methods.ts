@@ -11,8 +11,10 @@ import type { Answer, BuiltInMethod } from '../runtime.js';
 import { save } from './save-method.js';
 
 /** Reads as the client itself: under `direct: false`, `@Internal` and the limits. */
-const clientReader = (call: ActiveCall, session = call.session): Reader =>
-  new Reader(call.runtime.data.tables, session, call.clientAccess, call.rules.settings.limits.entities);
+function clientReader(call: ActiveCall, session = call.session): Reader {
+  call.memory.relays = true;
+  return new Reader(call.runtime.data.tables, session, call.clientAccess, call.rules.settings.limits.entities);
+}
 
 const answerOfRead = ({ result, rows }: Read): Answer => ({ value: result, extras: { tables: rows.toWire() } });
 

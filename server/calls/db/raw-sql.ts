@@ -8,6 +8,7 @@ import { mergeTables } from '../../../shared/tracking/merge/merge.js';
 import type { Entry } from '../../../shared/tracking/state/entry.js';
 import { isPlainObject } from '../../../shared/wire/values.js';
 import type { Access } from '../../access/access.js';
+import { HeapCost } from '../../limits/heap-cost.js';
 import { parseRows } from '../../mapping/sql-builder.js';
 import { textTypes } from '../../postgres/driver/driver-types.js';
 import type { TextRow } from '../../postgres/session/connection.js';
@@ -61,6 +62,7 @@ export class SqlQuery<Row> implements PromiseLike<Row[]> {
     const read = tracker.timeline.now();
     const result = await this.run({ rowMode: 'array', types: textTypes });
     const places = this.placesOf(type, result);
+    this.workspace.session.memory.take(result.rows.length * HeapCost.entity);
     const columns = data.tables
       .of(type)
       .columns.filter(({ field }) => places.has(field.column) && this.access.canRead(field));

@@ -7,6 +7,9 @@ import type { Settings } from '../../config/settings.js';
 import { ActiveCall } from '../../calls/active-call.js';
 import { dispatch } from '../../calls/dispatch.js';
 import { cancelOnClose, discardBody, explainRequestError } from '../../channels/http-failures.js';
+import { gateBodies, holdUntilSent } from '../../channels/request-memory.js';
+import { HeapCost, jsonRequestCost } from '../../limits/heap-cost.js';
+import { MemoryClaim } from '../../limits/memory-claim.js';
 import { identify, type Origin } from '../../calls/origin.js';
 import type { Runtime } from '../../calls/runtime.js';
 import { toWireError } from '../../calls/wire-error.js';
@@ -25,6 +28,9 @@ export function succeeded(reply: WireReply): WireReply {
 
 export const headerOf = (headers: IncomingHttpHeaders, name: string): string | undefined => headers[name]?.toString();
 
+/** How much more an object takes as an entity than the parser counts for it, at the most. */
+const PARSED_TO_SAVED = 6;
+
 /** These doors are part of the HTTP channel: they come under its constraint, and close with it. */
 export async function enter(
   runtime: Runtime,
@@ -39,6 +45,16 @@ export async function enter(
     throw badRequest('Tierwire-Session must be 8 to 64 letters, digits, hyphens or underscores.');
   const origin = await identify(runtime, request.raw, channel, { session });
   origin.response = reply;
+  origin.format = 'json';
+  origin.keep = (claim, streams) => holdUntilSent(runtime, reply.raw, claim, streams);
+  if (Buffer.isBuffer(request.body)) {
+    const { requestMemory } = runtime.settings.limits;
+    const claim = (origin.claim = new MemoryClaim(runtime.memory, origin.callerKey));
+    origin.keep(claim, false);
+    // The parser stops at `requestMemory`, so any more than this must be punctuation inside of strings.
+    const most = request.body.length * HeapCost.jsonByte + requestMemory * PARSED_TO_SAVED;
+    await claim.reserve(Math.min(jsonRequestCost(request.body), most), true);
+  }
   return origin;
 }
 
@@ -89,6 +105,7 @@ export function prepareDoor(scope: FastifyInstance, runtime: Runtime, door: Door
     void reply.headers({ 'cache-control': 'private, no-cache', 'x-content-type-options': 'nosniff' });
     done();
   });
+  gateBodies(scope, runtime);
   scope.setErrorHandler(async (cause, request, reply) => {
     await discardBody(request.raw);
     const error = wireErrorOf(cause);

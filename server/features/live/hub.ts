@@ -1,6 +1,8 @@
 import { TierwireError } from '../../../shared/errors.js';
 import type { QueryTree } from '../../../shared/query/tree.js';
 import { type Read, Reader } from '../../read/reader.js';
+import { HeapCost } from '../../limits/heap-cost.js';
+import { type MemoryClaim, SMALL_BYTES } from '../../limits/memory-claim.js';
 import type { Session } from '../../postgres/session/session.js';
 import type { Runtime } from '../../calls/runtime.js';
 import { ResultSnapshot } from './result-snapshot.js';
@@ -67,7 +69,7 @@ export class Hub {
   leave(query: SharedQuery, wake: () => void): void {
     query.subscribers.delete(wake);
     if (query.subscribers.size) return;
-    query.requeue?.();
+    query.end();
     this.index.delete(query);
     if (this.queries.get(query.authorized.key) === query) this.queries.delete(query.authorized.key);
   }
@@ -110,10 +112,20 @@ export class Hub {
       }
       // These were matched against what the former result depended on.
       if (missed.flat().some((change) => watches.some((watch) => touches(change, watch)))) query.refresh();
-      return new ResultSnapshot(read);
+      return new ResultSnapshot(read, this.keep(session.memory, query));
     } finally {
       this.changesDuringReads.delete(missed);
     }
+  }
+
+  /** A result stays for as long as its subscribers like, so it may not take a caller beyond half of the memory. */
+  private keep(claim: MemoryClaim, { snapshot: former }: SharedQuery): MemoryClaim {
+    const { memory } = this.runtime;
+    claim.take(claim.received * HeapCost.fingerprintByte);
+    const freed = former?.memory.caller === claim.caller ? former.memory.bytes : 0;
+    if (claim.bytes >= SMALL_BYTES && memory.isGreedy(claim.caller, -freed)) throw memory.tooLarge();
+    claim.give(0);
+    return claim;
   }
 
   private onChanges(written: readonly TableChange[]): void {

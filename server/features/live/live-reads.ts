@@ -2,6 +2,7 @@ import { TierwireError } from '../../../shared/errors.js';
 import type { Runtime } from '../../calls/runtime.js';
 import { halfUnlessFirst } from '../../limits/defaults.js';
 import { FairShare } from '../../limits/fair-share.js';
+import { MemoryClaim } from '../../limits/memory-claim.js';
 import { Session } from '../../postgres/session/session.js';
 
 /** One read's place in the line. */
@@ -25,11 +26,13 @@ export class LiveReads {
     this.share = new FairShare(runtime.settings.database.poolSize, halfUnlessFirst);
   }
 
+  /** To keep what it has read, `read` retains the session's memory. */
   async run<T>(turn: Turn, read: (session: Session) => Promise<T>): Promise<T> {
     const session = await this.admit(turn);
     try {
       return await read(session);
     } finally {
+      session.memory.release();
       this.sessions.delete(session);
       this.share.give(session.caller);
     }
@@ -82,8 +85,10 @@ export class LiveReads {
   }
 
   private sessionFor(caller: string): Session {
-    const { log, pool, settings } = this.runtime;
+    const { log, memory, pool, settings } = this.runtime;
+    const claim = new MemoryClaim(memory, caller);
+    claim.relays = true;
     const observe = (sql: string, milliseconds: number): void => log.info({ sql, milliseconds, call: '$live' }, 'SQL');
-    return new Session(pool, caller, settings.database.logSql ? observe : undefined, () => {});
+    return new Session(pool, claim, settings.database.logSql ? observe : undefined, () => {});
   }
 }

@@ -3,8 +3,10 @@ import { keysOf } from '../../../shared/query/load.js';
 import type { QueryTree } from '../../../shared/query/tree.js';
 import type { Departure, LiveChange, RowPatch } from '../../../shared/wire/live.js';
 import type { Table } from '../../../shared/wire/tables.js';
+import type { MemoryClaim } from '../../limits/memory-claim.js';
 import type { Read } from '../../read/reader.js';
 import { fingerprint } from '../../read/fingerprint.js';
+import { rowPrint } from './row-print.js';
 
 function patch(rows: readonly unknown[], prints: readonly string[], former: readonly string[] = []): RowPatch {
   const places = new Map(former.map((print, at) => [print, at]));
@@ -31,14 +33,19 @@ export class ResultSnapshot {
   private readonly summary: string;
   private readonly changes = new WeakMap<ResultSnapshot, Promise<LiveChange | undefined>>();
 
-  constructor(private readonly read: Read) {
+  /** Whoever keeps the snapshot holds `memory`. Its maker is the first. */
+  constructor(
+    private readonly read: Read,
+    readonly memory: MemoryClaim,
+  ) {
     const { rows = [], ...summary } = read.result;
-    this.values = rows.map(fingerprint);
+    this.values = rows.map(rowPrint);
     for (const table of read.rows.toWire()) {
       const links = Object.entries(table.links ?? {}).sort(([a], [b]) => (a < b ? -1 : 1));
-      this.tables.set(table.type, { table, prints: table.rows.map(fingerprint), links: JSON.stringify(links) });
+      this.tables.set(table.type, { table, prints: table.rows.map(rowPrint), links: JSON.stringify(links) });
     }
     this.summary = fingerprint([summary, this.tables.size]);
+    memory.retain();
   }
 
   equals(other: ResultSnapshot): boolean {

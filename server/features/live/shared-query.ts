@@ -36,6 +36,17 @@ export class SharedQuery implements Turn {
     return ticket;
   }
 
+  /** For when its last subscriber has left. */
+  end(): void {
+    this.requeue?.();
+    this.replace(undefined);
+  }
+
+  private replace(snapshot: ResultSnapshot | undefined): void {
+    this.snapshot?.memory.release();
+    this.snapshot = snapshot;
+  }
+
   private async work(): Promise<void> {
     this.busy = true;
     while (this.answered < this.tickets && this.subscribers.size && !this.failure) {
@@ -46,7 +57,8 @@ export class SharedQuery implements Turn {
           ticket = this.tickets;
           started = performance.now();
         });
-        if (!this.snapshot?.equals(snapshot)) this.snapshot = snapshot;
+        if (!this.subscribers.size || this.snapshot?.equals(snapshot)) snapshot.memory.release();
+        else this.replace(snapshot);
         this.answered = ticket;
       } catch (error) {
         this.failure = { error };

@@ -2,6 +2,9 @@ import type { QueryTree } from '../../../shared/query/tree.js';
 import type { LiveChange, LiveMessage } from '../../../shared/wire/live.js';
 import type { ActiveCall } from '../../calls/active-call.js';
 import { recheckCaller } from '../../calls/recheck-caller.js';
+import { encodedSize } from '../../limits/encoded-size.js';
+import { HeapCost } from '../../limits/heap-cost.js';
+import { SMALL_BYTES } from '../../limits/memory-claim.js';
 import type { ResultSnapshot } from './result-snapshot.js';
 import type { Hub } from './hub.js';
 import { authorizeQuery } from './authorized-query.js';
@@ -27,6 +30,7 @@ export class Subscription {
     private readonly call: ActiveCall,
     private readonly tree: QueryTree,
   ) {
+    call.memory.take(HeapCost.subscription);
     this.query = hub.join(authorizeQuery(call, tree), this.wakeup.ring, call.origin.callerKey);
     this.ticket = this.query.refresh();
     call.signal.addEventListener('abort', this.wakeup.ring);
@@ -49,16 +53,26 @@ export class Subscription {
       if (this.reauthorize()) continue;
       const synced = this.syncing;
       this.syncing = this.justAuthorized = false;
-      const change = await this.changeTo(snapshot);
+      const former = this.sent;
+      this.sent = snapshot;
+      snapshot.memory.retain();
+      const change = await this.changeBetween(former, snapshot).finally(() => former?.memory.release());
       // Streams are checked every few seconds anyway, but no message may slip out in between.
       const lost = await recheckCaller(this.call);
       if (lost) throw lost;
-      this.sent = snapshot;
-      if (change || synced) yield { ...(change && { change }), ...(synced && { synced }) };
+      if (!change && !synced) continue;
+      // A result is held once, but each subscriber gets its own encoding.
+      const isSmall = snapshot.memory.bytes < SMALL_BYTES;
+      const encoded = isSmall ? 0 : encodedSize(change, 'msgpack', Number.POSITIVE_INFINITY);
+      this.call.memory.take(encoded);
+      yield { ...(change && { change }), ...(synced && { synced }) };
+      this.call.memory.give(encoded);
     }
   }
 
   end(): void {
+    this.sent?.memory.release();
+    this.sent = undefined;
     this.hub.leave(this.query, this.wakeup.ring);
   }
 
@@ -67,17 +81,20 @@ export class Subscription {
     const { authorized } = this.query;
     const current = authorized.intercepted && !this.justAuthorized ? authorizeQuery(this.call, this.tree) : authorized;
     if (current.key === authorized.key) return false;
-    this.end();
+    this.hub.leave(this.query, this.wakeup.ring);
     this.query = this.hub.join(current, this.wakeup.ring, this.call.origin.callerKey);
     this.ticket = this.query.refresh();
     this.justAuthorized = true;
     return true;
   }
 
-  private async changeTo(snapshot: ResultSnapshot): Promise<LiveChange | undefined> {
+  private async changeBetween(
+    former: ResultSnapshot | undefined,
+    snapshot: ResultSnapshot,
+  ): Promise<LiveChange | undefined> {
     const { query } = this;
-    if (!this.sent) return snapshot.patchFrom();
+    if (!former) return snapshot.patchFrom();
     const tracked = !this.tree.untracked && !this.tree.select;
-    return snapshot.changeFrom(this.sent, tracked ? (tree) => this.hub.ask(query, tree) : undefined);
+    return snapshot.changeFrom(former, tracked ? (tree) => this.hub.ask(query, tree) : undefined);
   }
 }

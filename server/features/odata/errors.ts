@@ -25,15 +25,6 @@ export const unsupported = (what: string): TierwireError => odataError('NOT_IMPL
 export const pastLimit = (limit: keyof Limits, excess: string): TierwireError =>
   new TierwireError('LIMIT_EXCEEDED', `${excess} (limits.${limit}).`);
 
-/** A short request can repeat one large value without end, which no count of entities would notice. */
-const MOST_RESPONSE_BYTES = 256 * 1024 * 1024;
-
-export function checkResponseBytes(bytes: number): void {
-  if (bytes <= MOST_RESPONSE_BYTES) return;
-  const message = `The response would be larger than ${MOST_RESPONSE_BYTES} bytes. Narrow or page it.`;
-  throw new TierwireError('LIMIT_EXCEEDED', message);
-}
-
 /** A caller's own text, short enough for a message. */
 export const quoted = (text: string): string => JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}…` : text);
 

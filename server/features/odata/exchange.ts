@@ -6,6 +6,9 @@ import { ActiveCall } from '../../calls/active-call.js';
 import { dataMethods } from '../../calls/built-in/data-methods.js';
 import type { Answer } from '../../calls/runtime.js';
 import type { ChangeSet } from '../json/change-set.js';
+import { HeapCost } from '../../limits/heap-cost.js';
+import { replySize } from '../../limits/memory-claim.js';
+import { writeJson } from '../json/exact-json.js';
 import { ReplyGraph } from '../json/reply-graph.js';
 import type { Access } from '../../access/access.js';
 import { type Format, formatOf, type ODataRequest, type ODataResponse } from './message.js';
@@ -49,8 +52,8 @@ export class Exchange implements ParseContext {
   /** Below the service root, and still percent-encoded. */
   readonly path: string;
   readonly queryString: string;
-  /** The JSON of expanded entities so far, over all levels. */
-  expandedBytes = 0;
+  /** The JSON that it has written, over all levels of expansion. */
+  private jsonBytes = 0;
 
   constructor(
     readonly call: ActiveCall,
@@ -89,6 +92,13 @@ export class Exchange implements ParseContext {
     } finally {
       signal.removeEventListener('abort', cancel);
     }
+  }
+
+  /** A short request can repeat one large value without end, which no count of entities would notice. */
+  writeJson(json: unknown): string {
+    const size = replySize(json, 'json', this.call.memory.limits.replyBytes);
+    this.call.memory.cover((this.jsonBytes += size) * HeapCost.jsonByte);
+    return writeJson(json);
   }
 
   /** An entity's canonical path. */

@@ -1,5 +1,7 @@
 // OData requests as calls. One that writes, or an atomic group, is one call in one transaction.
 import { TierwireError } from '../../../shared/errors.js';
+import { HeapCost } from '../../limits/heap-cost.js';
+import { checkReplySize } from '../../limits/memory-claim.js';
 import { Transaction } from '../../postgres/session/transaction.js';
 import { ActiveCall } from '../../calls/active-call.js';
 import { dispatch } from '../../calls/dispatch.js';
@@ -8,7 +10,7 @@ import { exactlyOnce } from '../../calls/receipts.js';
 import type { Answer, BuiltInMethod, Runtime } from '../../calls/runtime.js';
 import { headerOf, succeeded } from '../json/door.js';
 import { writeJson } from '../json/exact-json.js';
-import { checkResponseBytes, odataError, quoted, unsupported } from './errors.js';
+import { odataError, quoted, unsupported } from './errors.js';
 import { Exchange, type Visit } from './exchange.js';
 import type { ODataRequest, ODataResponse } from './message.js';
 import { metadataDocument, serviceDocument } from './read/metadata.js';
@@ -62,11 +64,13 @@ function remember({ visit, requests, responses }: Work): void {
 }
 
 async function answerAll(call: ActiveCall, work: Work): Promise<Answer> {
+  const { bytes } = work.visit;
   work.responses = [];
   for (const request of work.requests) {
-    checkResponseBytes(work.visit.bytes);
     const response = await answer(call, work.visit, request);
     work.visit.bytes += response.body?.length ?? 0;
+    checkReplySize(work.visit.bytes, 'json', call.rules.settings.limits.replyBytes);
+    call.memory.cover((work.visit.bytes - bytes) * HeapCost.jsonByte);
     work.responses.push(response);
     remember(work);
   }

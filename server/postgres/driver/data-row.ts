@@ -1,15 +1,15 @@
 // pg makes a string of every value of a row, through a call into Node that is most of what a large read costs the
-// gateway. So rows that arrive whole are read here, straight from their bytes; all else goes to pg's own parser.
+// gateway, and it does so for a value of any size, where nothing catches what that throws. So rows are read here,
+// straight from their bytes and within bounds; all else goes to pg's own parser.
 import { EventEmitter } from 'node:events';
 import pg from 'pg';
 import { slots } from '../../../shared/model/entity-type.js';
+import { HeapCost, opensStructure, structureCost } from '../../limits/heap-cost.js';
+import { ownMeter, type RowMeter } from '../../limits/row-meter.js';
+import { MessageSplitter, NO_BYTES } from './message-splitter.js';
 
 /** A row's values as text, or as numbers where they were asked for as such. */
 export type DriverRow = Array<string | number | null>;
-
-const DATA_ROW = 0x44;
-const HEADER_BYTES = 5;
-const NO_BYTES: Buffer = Buffer.alloc(0);
 
 function readInteger(bytes: Buffer, start: number, end: number): number {
   let value = 0;
@@ -25,6 +25,7 @@ function readInteger(bytes: Buffer, start: number, end: number): number {
 export class DataRow {
   bytes = NO_BYTES;
   start = 0;
+  meter: RowMeter = ownMeter;
 
   get fields(): DriverRow {
     return this.read([]);
@@ -32,76 +33,73 @@ export class DataRow {
 
   /** `integers` says by column which values are to be numbers. */
   read(integers: readonly boolean[]): DriverRow {
-    const { bytes, start } = this;
+    const { bytes, start, meter } = this;
     const row: DriverRow = slots(bytes.readInt16BE(start));
     let at = start + 2;
+    let cost = row.length * HeapCost.value;
     for (let column = 0; column < row.length; column++) {
       const length = bytes.readInt32BE(at);
       const end = (at += 4) + Math.max(length, 0);
       if (length < 0) row[column] = null;
       else row[column] = integers[column] ? readInteger(bytes, at, end) : bytes.toString(undefined, at, end);
+      if (length > 2 && opensStructure(bytes[at])) cost += structureCost(bytes, at, end, meter.relays);
       at = end;
     }
+    meter.take(cost);
     return row;
   }
 }
 
-/** Takes a connection's bytes in whatever pieces they come. `pass` gets, in their order, all that are not a whole row. */
-function rowSplitter(onRow: (row: DataRow) => void, pass: (bytes: Buffer) => void): (chunk: Buffer) => void {
-  const row = new DataRow();
-  /** The bytes still to come of a message whose start was passed on. */
-  let owed = 0;
-  let partOfHeader = NO_BYTES;
-  return (chunk) => {
-    const bytes = partOfHeader.length ? Buffer.concat([partOfHeader, chunk]) : chunk;
-    let passed = 0;
-    let at = owed;
-    while (at + HEADER_BYTES <= bytes.length) {
-      const end = at + 1 + bytes.readUInt32BE(at + 1);
-      if (bytes[at] === DATA_ROW && end <= bytes.length) {
-        if (passed < at) pass(bytes.subarray(passed, at));
-        row.bytes = bytes;
-        row.start = at + HEADER_BYTES;
-        onRow(row);
-        passed = end;
-      }
-      at = end;
-    }
-    const known = Math.min(at, bytes.length);
-    owed = at - known;
-    partOfHeader = known < bytes.length ? bytes.subarray(known) : NO_BYTES;
-    row.bytes = NO_BYTES;
-    if (passed < known) pass(bytes.subarray(passed, known));
-  };
-}
-
 type ParsingConnection = pg.Connection & { attachListeners(stream: EventEmitter): void };
 
+/** A row that its meter refuses costs the connection, which stops the server too. Its statements fail with the refusal. */
 export class RowReadingClient extends pg.Client {
+  private readonly row = new DataRow();
+
   constructor(config?: string | pg.ClientConfig) {
     super(config);
+    const { row } = this;
     const connection = this.connection as ParsingConnection;
     const attachParser = connection.attachListeners.bind(connection);
     connection.attachListeners = (stream) => {
       const rest = new EventEmitter();
       attachParser(rest);
-      const split = rowSplitter(
-        (row) => connection.emit('dataRow', row),
-        (bytes) => rest.emit('data', bytes),
-      );
-      stream.on('data', split);
+      const splitter = new MessageSplitter({
+        meter: () => row.meter,
+        onOthers: (bytes) => rest.emit('data', bytes),
+        onRow(bytes, start) {
+          row.bytes = bytes;
+          row.start = start;
+          connection.emit('dataRow', row);
+        },
+      });
+      const receive = (chunk: Buffer): void => {
+        try {
+          splitter.push(chunk);
+        } catch (error) {
+          stream.off('data', receive);
+          connection.stream.destroy(error instanceof Error ? error : new Error(String(error)));
+        }
+        row.bytes = NO_BYTES;
+      };
+      stream.on('data', receive);
     };
+  }
+
+  /** `meter` hears of the rows from now on. */
+  useMeter(meter = ownMeter): void {
+    this.row.meter = meter;
   }
 }
 
-/** Tries it on two rows that hold "7". The second is cut in two, so it has to come through pg's own parser. */
+/** Tries it on a row that holds "7", and on a message that has to come through pg's own parser. */
 export function readsRows(): boolean {
   const connection = new RowReadingClient().connection as ParsingConnection;
   const seen: unknown[] = [];
   connection.on('dataRow', (row: Pick<DataRow, 'fields'>) => seen.push(...row.fields));
+  connection.on('readyForQuery', ({ status }: { status: string }) => seen.push(status));
   const stream = new EventEmitter();
   connection.attachListeners(stream);
-  const row = Buffer.from('440000000b00010000000137', 'hex');
-  for (const piece of [row, row.subarray(0, 8), row.subarray(8)]) stream.emit('data', piece);
-  return seen.join() === '7,7';
+  stream.emit('data', Buffer.from('440000000b000100000001375a0000000549', 'hex'));
+  return seen.join() === '7,I';
 }

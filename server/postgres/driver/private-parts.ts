@@ -18,6 +18,6 @@ function passes(check: () => boolean, loss: string): boolean {
 }
 
 export const checkPrivateParts = (): PrivateParts => ({
-  rowReader: passes(readsRows, 'large results are read more slowly'),
+  rowReader: passes(readsRows, 'large results are read more slowly, and their bytes are not bounded'),
   batches: passes(sendsBatches, 'statements are sent one by one'),
 });

@@ -122,6 +122,11 @@ export class Connection implements Runner {
   }
 
   private explain(cause: unknown): unknown {
+    // A row was refused, which may have cost the connection.
+    if (cause instanceof TierwireError) {
+      this.spoiled = true;
+      return cause;
+    }
     const { code, routine } = cause instanceof pg.DatabaseError ? cause : { code: undefined, routine: undefined };
     // After a failover, only a new connection finds the new primary.
     if (code === READ_ONLY) this.spoiled = true;

@@ -2,6 +2,7 @@ import pg from 'pg';
 import { TierwireError } from '../../../shared/errors.js';
 import { FairShare, type Withdrawal } from '../../limits/fair-share.js';
 import { CONNECTION_WAIT_MS, halfUnlessFirst, sparingNewcomers } from '../../limits/defaults.js';
+import type { RowMeter } from '../../limits/row-meter.js';
 import { sever } from '../driver/cancel.js';
 import { Connection } from './connection.js';
 import { RowReadingClient } from '../driver/data-row.js';
@@ -27,6 +28,8 @@ export interface Borrower {
   readonly caller: string;
   /** Its waits for a connection. */
   readonly withdrawals?: Set<Withdrawal>;
+  /** Pays for its rows. */
+  readonly memory?: RowMeter;
 }
 
 // No caller's key starts with `$`.
@@ -89,17 +92,17 @@ export class Pool implements Queryable {
     return { total: this.pool.totalCount, idle: this.pool.idleCount, waiting: this.connections.waiting };
   }
 
-  async connect({ caller, withdrawals }: Borrower = GATEWAY): Promise<pg.PoolClient> {
+  async connect({ caller, withdrawals, memory }: Borrower = GATEWAY): Promise<pg.PoolClient> {
     const turn = this.connections.take(caller, 1, { limit: waitLimit, withdrawals });
     if (turn) await turn;
-    return this.lend(() => this.connections.give(caller));
+    return this.lend(memory, () => this.connections.give(caller));
   }
 
   /**
    * A cursor holds its connection for as long as its reader likes, so cursors have a share of their own. Once open, it
    * does not count against its caller's other statements, which the reader may well need in order to go on.
    */
-  async connectCursor({ caller, withdrawals }: Borrower): Promise<pg.PoolClient> {
+  async connectCursor({ caller, withdrawals, memory }: Borrower): Promise<pg.PoolClient> {
     const { connections, cursors } = this;
     if (!cursors.tryTake(caller)) {
       const message = 'Too many streams are open (half of database.poolSize). End one, or try again shortly.';
@@ -113,7 +116,7 @@ export class Pool implements Queryable {
     }
     connections.add(CURSORS);
     connections.give(caller);
-    return this.lend(() => {
+    return this.lend(memory, () => {
       cursors.give(caller);
       connections.give(CURSORS);
     });
@@ -166,7 +169,7 @@ export class Pool implements Queryable {
   }
 
   /** `onReturn` runs when the connection is released, or cannot be had. */
-  private async lend(onReturn: () => void): Promise<pg.PoolClient> {
+  private async lend(meter: RowMeter | undefined, onReturn: () => void): Promise<pg.PoolClient> {
     let client: pg.PoolClient | undefined;
     try {
       client = await this.pool.connect();
@@ -176,9 +179,12 @@ export class Pool implements Queryable {
       onReturn();
       throw unreachable(cause);
     }
+    const reader = client instanceof RowReadingClient ? client : undefined;
+    reader?.useMeter(meter);
     // pg gives each loan a `release` of its own.
     const release = client.release.bind(client);
     client.release = (broken) => {
+      reader?.useMeter();
       release(broken);
       onReturn();
     };

@@ -4,6 +4,7 @@ import pLimit from 'p-limit';
 import pg from 'pg';
 import { hasCode, TierwireError } from '../../../shared/errors.js';
 import type { Withdrawal } from '../../limits/fair-share.js';
+import type { MemoryClaim } from '../../limits/memory-claim.js';
 import { Connection, type Runner, type Statement, type StatementObserver, type TextRow } from './connection.js';
 import type { Borrower, Pool } from './pool.js';
 import { Transaction } from './transaction.js';
@@ -38,6 +39,13 @@ function inDoubt(failure: unknown): unknown {
   return new TierwireError('OUTCOME_UNKNOWN', message, { cause: failure.cause });
 }
 
+/** A statement whose rows were refused may have committed by then. */
+function cutOff(failure: unknown, text: string): unknown {
+  if (!hasCode(failure, 'LIMIT_EXCEEDED') || !/\b(insert|update|delete|merge|call)\b/i.test(text)) return failure;
+  const message = `The statement's rows were refused, so its outcome is unknown. ${failure.message}`;
+  return new TierwireError('OUTCOME_UNKNOWN', message, { cause: failure });
+}
+
 /** One call's use of the database. It holds a connection only while a statement or a transaction runs. */
 export class Session implements Runner, Borrower {
   /** A transaction that spans the whole call. */
@@ -52,10 +60,14 @@ export class Session implements Runner, Borrower {
 
   constructor(
     readonly pool: Pool,
-    readonly caller: string,
+    readonly memory: MemoryClaim,
     private readonly observe: StatementObserver | undefined,
     private readonly onHookError: (error: unknown) => void,
   ) {}
+
+  get caller(): string {
+    return this.memory.caller;
+  }
 
   /** The transaction that the running code is inside of. */
   get current(): Transaction | undefined {
@@ -74,7 +86,7 @@ export class Session implements Runner, Borrower {
     const alone = (connection: Connection): Promise<pg.QueryResult> =>
       connection.raw(config).catch((error: unknown) => {
         // Outside a transaction, a statement commits by itself.
-        throw /^\s*select\b/i.test(config.text) ? error : inDoubt(error);
+        throw /^\s*select\b/i.test(config.text) ? error : inDoubt(cutOff(error, config.text));
       });
     return this.current?.raw(config) ?? this.borrow(alone);
   }

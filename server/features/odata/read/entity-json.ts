@@ -1,7 +1,8 @@
 // Rows as OData's JSON.
 import { type EntityType, isToMany, type Row } from '../../../../shared/model/entity-type.js';
-import { type JsonObject, newObject, RawJson, writeJson } from '../../json/exact-json.js';
-import { checkResponseBytes, pastLimit, unsupported } from '../errors.js';
+import { HeapCost } from '../../../limits/heap-cost.js';
+import { type JsonObject, newObject, RawJson } from '../../json/exact-json.js';
+import { pastLimit, unsupported } from '../errors.js';
 import { etagOf } from '../etags.js';
 import type { Exchange } from '../exchange.js';
 import { NAMESPACE } from '../names.js';
@@ -70,16 +71,14 @@ async function expand(exchange: Exchange, owners: Row[], written: Written[], exp
     kind === '$ref'
       ? rows.map((row) => ({ json: referenceTo(exchange, relation.target, row), size: 1 }))
       : await writeLevel(exchange, relation.target, rows, expansion, 0);
-  const byRow = new Map(forms.map(({ json, size }, at) => [rows[at], { text: new RawJson(writeJson(json)), size }]));
+  const byRow = new Map(
+    forms.map(({ json, size }, at) => [rows[at], { text: new RawJson(exchange.writeJson(json)), size }]),
+  );
   for (const [at, owner] of written.entries()) {
     const children = related[at]?.flatMap((row) => byRow.get(row) ?? []) ?? [];
     owner.json[name] = isToMany(relation) ? children.map(({ text }) => text) : (children[0]?.text ?? null);
-    for (const { size, text } of children) {
-      owner.size += size;
-      exchange.expandedBytes += text.text.length;
-    }
+    for (const { size } of children) owner.size += size;
   }
-  checkResponseBytes(exchange.expandedBytes);
   checkSize(exchange, written);
 }
 
@@ -99,6 +98,9 @@ async function writeLevel(
 ): Promise<Written[]> {
   if (!rows.length) return [];
   await completeRows(exchange, type, rows, shape.select ?? []);
+  exchange.call.memory.take(
+    rows.length * (HeapCost.savedRow + (shape.select ?? type.fields).length * HeapCost.property),
+  );
   const written = rows.map((row, at) => ({ json: writeOwn(exchange, type, row, shape, offset + at + 1), size: 1 }));
   for (const expansion of shape.expand) await expand(exchange, rows, written, expansion);
   return written;

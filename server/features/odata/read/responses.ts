@@ -1,6 +1,6 @@
 // The forms of a successful response.
 import type { EntityType, Row } from '../../../../shared/model/entity-type.js';
-import { type JsonObject, newObject, writeJson } from '../../json/exact-json.js';
+import { type JsonObject, newObject } from '../../json/exact-json.js';
 import { etagOf } from '../etags.js';
 import type { Exchange } from '../exchange.js';
 import { acceptedBy, jsonTypeOf, type ODataResponse, requireAccepted } from '../message.js';
@@ -15,14 +15,11 @@ export const textResponse = (body: string): ODataResponse => ({
   body,
 });
 
-export function jsonResponse(
-  { format, visit, request, options }: Exchange,
-  fragment: string,
-  json: JsonObject,
-): ODataResponse {
+export function jsonResponse(exchange: Exchange, fragment: string, json: JsonObject): ODataResponse {
+  const { format, visit, request, options } = exchange;
   requireAccepted(acceptedBy(request, options.get('$format')), 'json');
   const context = format.metadata === 'none' ? undefined : `${visit.root}$metadata${fragment && `#${fragment}`}`;
-  const body = writeJson(Object.assign(newObject(), { '@odata.context': context }, json));
+  const body = exchange.writeJson(Object.assign(newObject(), { '@odata.context': context }, json));
   return { status: 200, headers: { 'content-type': jsonTypeOf(format) }, body };
 }
 

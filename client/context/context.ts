@@ -69,7 +69,7 @@ export class Context extends UnitOfWork {
     const ask = async (method: string, tree: object): Promise<QueryReply> => {
       const { queue } = this.#scope;
       const reply = replyOf(await read(link.connection, dataRequest(method, tree), link.withDefaults()));
-      await queue.barrier(reply.tables);
+      await queue.waitForInserts(reply.tables);
       return reply;
     };
     this.host = {

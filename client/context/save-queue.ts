@@ -50,7 +50,7 @@ export class SaveQueue {
   ) {}
 
   /** True once the user who made these changes has left. */
-  disowned(): boolean {
+  userHasLeft(): boolean {
     return !!this.tracker.userSession?.ended;
   }
 
@@ -83,7 +83,7 @@ export class SaveQueue {
   }
 
   /** A read may bring a row that the save under way has just inserted, so it waits until that row has its object. */
-  barrier(tables: readonly Table[]): Promise<unknown> | undefined {
+  waitForInserts(tables: readonly Table[]): Promise<unknown> | undefined {
     const inserting = ({ type, rows }: Table): boolean =>
       rows.includes(null) && tables.some((table) => table.type === type);
     return this.unanswered?.changeSet.tables.some(inserting) ? this.attempt : undefined;

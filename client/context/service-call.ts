@@ -92,7 +92,7 @@ export class ServiceCall {
       untracked || !this.tracker
         ? createTracker(await this.target.link.model(), { untracked: untracked ? 'cut' : 'whole' })
         : this.tracker;
-    await scope?.queue.barrier(tables);
+    await scope?.queue.waitForInserts(tables);
     const value = readValue(tracker, reply[1] === ReplyKind.error ? null : reply[2], tables, {
       sent,
       read: tracker === this.tracker ? this.begun : undefined,

@@ -31,13 +31,13 @@ export class Channel {
       if (user === link.user && version === link.login.version) return;
       ({ user, version } = link.login);
       // A socket keeps the cookie that it was opened with.
-      if (link.options.cookie) this.hangUp();
+      if (link.options.cookie) this.closeSocket();
       for (const member of this.members) member.restart();
     });
     link.closers.add(() => {
       for (const member of this.members) member.end();
       clearTimeout(this.lingering);
-      this.hangUp();
+      this.closeSocket();
     });
   }
 
@@ -54,7 +54,7 @@ export class Channel {
 
   leave(member: ChannelMember): void {
     if (!this.members.delete(member) || this.members.size) return;
-    this.lingering = setTimeout(() => this.hangUp(), LINGER_MS);
+    this.lingering = setTimeout(() => this.closeSocket(), LINGER_MS);
   }
 
   nextNumber(): number {
@@ -76,7 +76,7 @@ export class Channel {
     return false;
   }
 
-  private hangUp(): void {
+  private closeSocket(): void {
     if (this.transport !== this.link.connection.transport) this.transport.close();
   }
 }

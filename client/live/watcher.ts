@@ -11,7 +11,7 @@ import { applyChange } from './apply-change.js';
 import { Channel, type ChannelMember } from './channel.js';
 import { LiveResult } from './live-result.js';
 
-const PASSING = ['UNAVAILABLE', 'OUTCOME_UNKNOWN', 'RATE_LIMITED', 'TIMEOUT', 'CANCELLED'];
+const TRANSIENT_CODES = ['UNAVAILABLE', 'OUTCOME_UNKNOWN', 'RATE_LIMITED', 'TIMEOUT', 'CANCELLED'];
 const FIRST_DELAY_MS = 50;
 const LONGEST_DELAY_MS = 3000;
 
@@ -27,7 +27,7 @@ const pause = (signal: AbortSignal, milliseconds?: number): Promise<void> =>
   });
 
 /** What the application's callback throws is its own error, not the live query's. */
-function callOut<T>(callback: (value: T) => void, value: T): void {
+function callListener<T>(callback: (value: T) => void, value: T): void {
   try {
     callback(value);
   } catch (error) {
@@ -89,11 +89,11 @@ export class Watcher<T> implements ChannelMember {
     const failures = this.failures++;
     if (this.link ? this.link.connection.closed : hasCode(error, 'CANCELLED')) return this.end();
     // A token function may have a fresh token by now.
-    if (PASSING.includes(error.code) || (signedOut && !failures))
+    if (TRANSIENT_CODES.includes(error.code) || (signedOut && !failures))
       return pause(signal, backoff(failures, FIRST_DELAY_MS, LONGEST_DELAY_MS));
     if (this.shownTo && !this.result?.isCurrent) this.tell([]);
     if (!signedOut) this.end();
-    callOut(this.onError, error);
+    callListener(this.onError, error);
     await pause(signal);
   }
 
@@ -143,7 +143,7 @@ export class Watcher<T> implements ChannelMember {
         if (change) reply = applyChange(reply, change);
         departures.push(...(change?.departures ?? []));
         if (!reply || (syncing && !synced)) continue;
-        await queue.barrier(reply.tables);
+        await queue.waitForInserts(reply.tables);
         if (signal.aborted || tracker.closed) return;
         syncing = result.isAheadOf(read);
         // The merge keeps what was saved or deleted during a sync, so a busy writer still sees others.
@@ -160,7 +160,7 @@ export class Watcher<T> implements ChannelMember {
 
   private tell(items: T[]): void {
     this.shownTo = items.length ? { id: this.link?.login.id } : undefined;
-    if (!this.ended) callOut(this.listener, items);
+    if (!this.ended) callListener(this.listener, items);
   }
 
   private forgetResult(): void {

@@ -145,7 +145,7 @@ class Keeper implements Offline {
       const { scope, owner } = this.#session;
       // Work from before anyone signed in stays in the context, and so passes to whoever does.
       const anotherUser = !scope.tracker.closed && owner !== null;
-      void this.#endSession(anotherUser || scope.queue.disowned());
+      void this.#endSession(anotherUser || scope.queue.userHasLeft());
       if (anotherUser) this.#context.clear();
     }
     this.#changeover = this.#changeover.then(() => this.#startSession());

@@ -59,7 +59,7 @@ methods[Symbol.toPrimitive] = () => {
 /** How many collection callbacks enclose the one that is running. */
 let level = 0;
 
-export function standIn(scope: Scope, path?: RelationPath): object {
+export function refProxy(scope: Scope, path?: RelationPath): object {
   return new Proxy(
     {},
     {
@@ -71,14 +71,14 @@ export function standIn(scope: Scope, path?: RelationPath): object {
             new Node(name === 'eq' ? isEntity(path, entity) : ['not', isEntity(path, entity)]);
         }
         const member = scope(name);
-        if (member instanceof Node) return member.inner ? standIn(member.inner) : member;
-        return isToMany(member.relation) ? collectionStandIn(member) : standIn(member.inner, member);
+        if (member instanceof Node) return member.inner ? refProxy(member.inner) : member;
+        return isToMany(member.relation) ? collectionRef(member) : refProxy(member.inner, member);
       },
     },
   );
 }
 
-function collectionStandIn({ relation, tree }: RelationPath): object {
+function collectionRef({ relation, tree }: RelationPath): object {
   const inside = <Result>(build: (scope: Scope) => Result): Result => {
     try {
       return build(entityScope(relation.target, ++level));
@@ -130,7 +130,7 @@ const run = (callback: unknown, argument: object): unknown => (callback as (argu
 
 /** From a field's name, a dotted path or a callback. */
 export function buildNode(scope: Scope, picker: unknown): Node {
-  return typeof picker === 'function' ? asNode(run(picker, standIn(scope))) : nodeAt(scope, picker as string);
+  return typeof picker === 'function' ? asNode(run(picker, refProxy(scope))) : nodeAt(scope, picker as string);
 }
 
 /** From a filter object or a callback. */
@@ -139,7 +139,7 @@ export function buildCondition(scope: Scope, predicate: unknown): Expression {
 }
 
 /** From field names, or from one callback that returns an object of expressions. */
-export function buildColumns(scope: Scope, pickers: unknown[], argument = standIn(scope)): Map<string, Node> {
+export function buildColumns(scope: Scope, pickers: unknown[], argument = refProxy(scope)): Map<string, Node> {
   const [first] = pickers;
   const shape =
     typeof first === 'function'

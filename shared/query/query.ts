@@ -3,7 +3,7 @@ import type { Model } from '../model/model.js';
 import { strategies, type Strategy } from '../tracking/changes/save-graph.js';
 import type { Tracker } from '../tracking/state/tracker.js';
 import { columnReader, type Draft, finishTree, readItems, scopeOf } from './draft.js';
-import { aggregates, buildColumns, buildCondition, buildNode, standIn } from './expression.js';
+import { aggregates, buildColumns, buildCondition, buildNode, refProxy } from './expression.js';
 import { addInclude, buildOrdering, checkedCount, type IncludeOptions } from './include.js';
 import { projectionScope } from './scope.js';
 import { allOf, type Direction, type LoadTree, type QueryReply, type QueryResult, type QueryTree } from './tree.js';
@@ -41,12 +41,12 @@ export interface QueryHost {
   toSQL?(tree: QueryTree): SqlText;
 }
 
-export type Drafter = (model: Model) => Draft;
+export type DraftBuilder = (model: Model) => Draft;
 
-/** Runs `drafter` now, and gives a drafter that repeats its outcome. */
-function settled(drafter: Drafter, model: Model): Drafter {
+/** Runs `buildDraft` now, and gives a buildDraft that repeats its outcome. */
+function settled(buildDraft: DraftBuilder, model: Model): DraftBuilder {
   try {
-    const draft = drafter(model);
+    const draft = buildDraft(model);
     return () => draft;
   } catch (error) {
     return () => {
@@ -65,12 +65,12 @@ export interface GroupedQuery<T, Key> {
 /** An immutable query, which runs only when asked. `Included` names the relations that a projection keeps. */
 export class Query<T, Included extends string = never> {
   readonly #host: QueryHost;
-  readonly #drafter: Drafter;
+  readonly #buildDraft: DraftBuilder;
 
   /** @internal */
-  constructor(host: QueryHost, drafter: Drafter) {
+  constructor(host: QueryHost, buildDraft: DraftBuilder) {
     this.#host = host;
-    this.#drafter = drafter;
+    this.#buildDraft = buildDraft;
     const tracker = host.tracker();
     if (tracker instanceof Promise) {
       // Whoever runs the query hears of the failure.
@@ -78,7 +78,7 @@ export class Query<T, Included extends string = never> {
       return;
     }
     // Built at once, so that later changes to a filter object do not reach it. A mistake rejects the run.
-    this.#drafter = settled(drafter, tracker.model);
+    this.#buildDraft = settled(buildDraft, tracker.model);
   }
 
   /** Several calls all have to hold. */
@@ -143,7 +143,7 @@ export class Query<T, Included extends string = never> {
           throw badRequest('groupBy cannot follow skip, take or distinct. Put them after its select.');
         const scope = scopeOf(draft);
         const keys = buildColumns(scope, pickers);
-        const group = { ...aggregates((build) => build(scope)), key: standIn(projectionScope(keys)) };
+        const group = { ...aggregates((build) => build(scope)), key: refProxy(projectionScope(keys)) };
         const tree = { ...draft.tree, groupBy: [...keys.values()].map((node) => node.tree) };
         return { ...draft, tree, columns: buildColumns(scope, [shape], group) };
       });
@@ -224,7 +224,7 @@ export class Query<T, Included extends string = never> {
   toSQL(): SqlText {
     const host = this.#host;
     if (!host.toSQL) throw badRequest('toSQL is available only on the server, in call.db.');
-    return host.toSQL(finishTree(this.#drafter((host.tracker() as Tracker).model), host.strategy));
+    return host.toSQL(finishTree(this.#buildDraft((host.tracker() as Tracker).model), host.strategy));
   }
 
   /** @internal For `live` and the React hooks, which run a query in their own way. */
@@ -233,12 +233,12 @@ export class Query<T, Included extends string = never> {
   ): Promise<{ draft: Draft; tree: QueryTree; tracker: Tracker; host: QueryHost }> {
     const host = query.#host;
     const tracker = await host.tracker();
-    const draft = query.#drafter(tracker.model);
+    const draft = query.#buildDraft(tracker.model);
     return { draft, tree: finishTree(draft, host.strategy), tracker, host };
   }
 
   #derive(change: (draft: Draft) => Draft): Query<T, Included> {
-    return new Query(this.#host, (model) => change(this.#drafter(model)));
+    return new Query(this.#host, (model) => change(this.#buildDraft(model)));
   }
 
   #change(change: (draft: Draft) => Partial<QueryTree>): Query<T, Included> {

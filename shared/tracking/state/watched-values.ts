@@ -61,7 +61,7 @@ export class WatchedValues {
   /** While it is set, it gets an entry each time that one hands out a value. */
   log: Entry[] | undefined;
   /** From the least to the most recently used. */
-  private readonly recent = new Set<Entry>();
+  private recent = new Set<Entry>();
 
   add(entry: Entry): void {
     this.log?.push(entry);
@@ -77,7 +77,7 @@ export class WatchedValues {
   /** Those that have handed out a value since this was last asked, and the last few before them. */
   takeRecent(): Entry[] {
     const entries = [...this.recent];
-    for (let at = 0; at < entries.length - MOST_RECENT; at++) this.recent.delete(entries[at] as Entry);
+    if (entries.length > MOST_RECENT) this.recent = new Set(entries.slice(-MOST_RECENT));
     return entries;
   }
 }

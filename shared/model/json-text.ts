@@ -10,6 +10,8 @@ export class RawJson {
 const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*|[[\]{},]/g;
 /** Finds every number that JavaScript would spell otherwise, and a few more. */
 const UNUSUAL_NUMBER = /(?:^|[\s,:[])(?:-0\b|-?(?:[\d.]{16}|\d+\.\d*0\b|[\d.]+e|0\.0{6}))/i;
+/** Finds every number that `JSON.parse` cannot be left to read. */
+const LARGE_NUMBER = /(?:^|[\s,:[])-?(?:\d{16}|[\d.]+e)/i;
 // Parsing a longer one costs more than linear time.
 const LONGEST_BIGINT = 10_000;
 /** Starts the strings that carry digits through `JSON.parse` and `JSON.stringify`. No data can foresee it. */
@@ -19,6 +21,13 @@ const MARK = `digits${Math.random()}${Math.random()}:`;
 const sources = new WeakMap<object, string>();
 
 export const hasUnusualNumbers = (value: unknown): boolean => sources.has(value as object);
+
+/** Lets `copy` keep the digits of `original`, which is a value that was read or its text. */
+export function withDigitsOf<Copy>(original: unknown, copy: Copy): Copy {
+  const source = typeof original === 'string' ? original : sources.get(original as object);
+  if (source) sources.set(copy as object, source);
+  return copy;
+}
 
 /** The same for two spellings of one number, but for the sign. */
 function magnitude(digits: string): string {
@@ -41,18 +50,21 @@ const isNumber = (token: string): boolean => /^[-\d]/.test(token);
 export function parseJsonText(text: string, read?: (digits: string) => unknown): unknown {
   const plain: unknown = JSON.parse(text);
   if (!read && !UNUSUAL_NUMBER.test(text)) return plain;
-  const root = JSON.parse(`[${text.replace(TOKEN, (token) => (isNumber(token) ? `"${MARK}${token}"` : token))}]`);
+  const marks = read ?? LARGE_NUMBER.test(text);
+  const marked = marks && text.replace(TOKEN, (token) => (isNumber(token) ? `"${MARK}${token}"` : token));
+  const root: unknown[] = [marked ? JSON.parse(marked) : plain];
   // The list grows while it is walked, so depth needs no recursion.
-  const holders = [root as Record<string, unknown>];
+  const holders = [root as object as Record<string, unknown>];
   for (const holder of holders) {
     sources.set(holder, text);
-    for (const [name, item] of Object.entries(holder)) {
+    for (const name of Object.keys(holder)) {
+      const item = holder[name];
       if (typeof item === 'object' && item) holders.push(item as Record<string, unknown>);
       else if (typeof item === 'string' && item.startsWith(MARK))
         holder[name] = (read ?? numberOf)(item.slice(MARK.length));
     }
   }
-  return holders[0]?.[0];
+  return root[0];
 }
 
 interface Holder {
@@ -111,8 +123,8 @@ function numeralsOf(text: string): Numeral[] {
 }
 
 /** By number of `written`: its digits in `formers`, if it was there. */
-function formerDigits(written: readonly Numeral[], formers: Iterable<string>): Array<string | undefined> {
-  const before = [...formers].flatMap(numeralsOf);
+function formerDigits(written: readonly Numeral[], formers: readonly string[]): Array<string | undefined> {
+  const before = formers.flatMap(numeralsOf);
   const partners = pairUp(written, before, [
     ({ read, holder, path }) => `${read} ${holder.content} ${path}`,
     ({ read, holder, name }) => `${read} ${holder.content} ${name}`,
@@ -155,8 +167,9 @@ export function writeJsonText(value: unknown, { formers = [], check, indent }: W
   );
   if (!text || !(marked || origins.size || copied.length)) return text;
 
-  const numerals = numeralsOf(text);
-  const found = [origins, ...copied.map((former) => [former])].map((texts) => formerDigits(numerals, texts));
+  const groups = [[...origins], ...copied.map((former) => [former])].filter((texts) => texts.length);
+  const numerals = groups.length ? numeralsOf(text) : [];
+  const found = groups.map((texts) => formerDigits(numerals, texts));
   let at = -1;
   return text.replace(TOKEN, (token) => {
     const given = markedDigits(token);

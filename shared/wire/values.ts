@@ -1,5 +1,6 @@
 import { ExtData } from '@msgpack/msgpack';
 import { badRequest, TierwireError } from '../errors.js';
+import { withDigitsOf } from '../model/json-text.js';
 import { describeValue } from '../model/scalars.js';
 import { Ext, UNSET } from './messagepack.js';
 
@@ -76,7 +77,7 @@ export function packValue(root: unknown, rootName: string, place?: EntityPlacer)
     }
     if (holders.includes(value)) return refuse('part of a cycle, and only entities may form cycles');
     if (holders.push(value) > MAX_DEPTH) throw new TierwireError('LIMIT_EXCEEDED', `${rootName} nests too deeply.`);
-    const packed = packHolder(value);
+    const packed = withDigitsOf(value, packHolder(value));
     holders.pop();
     return packed;
   };
@@ -93,20 +94,21 @@ export function unpackValue(packed: unknown, entityAt?: (place: Place) => unknow
   if (!Array.isArray(packed)) {
     const record: Record<string, unknown> = { ...packed };
     for (const key of Object.keys(record)) record[key] = unpackValue(record[key], entityAt);
-    return record;
+    return withDigitsOf(packed, record);
   }
 
   const first: unknown = packed[0];
   const marked = first instanceof ExtData && first.type === Ext.marker;
   const items = (marked ? packed.slice(1) : packed).map((item) => unpackValue(item, entityAt));
-  if (!marked) return items;
+  if (!marked) return withDigitsOf(packed, items);
   const kind = (first.data as Uint8Array)[0];
   if (kind === Marker.set) return new Set(items);
   if (kind === Marker.negativeZero) return -0;
   const pairs = Array.from({ length: items.length / 2 }, (_, at) => [items[at * 2], items[at * 2 + 1]] as const);
   if (items.length % 2 === 0) {
     if (kind === Marker.map) return new Map(pairs);
-    if (kind === Marker.object && pairs.every(([key]) => typeof key === 'string')) return Object.fromEntries(pairs);
+    if (kind === Marker.object && pairs.every(([key]) => typeof key === 'string'))
+      return withDigitsOf(packed, Object.fromEntries(pairs));
   }
   throw badRequest('The message holds a malformed Map, Set or object.');
 }

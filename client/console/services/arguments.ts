@@ -1,5 +1,6 @@
 import { badRequest, TierwireError } from '../../../shared/errors.js';
 import type { EntityDescription, FieldDescription, MethodDescription } from '../../../shared/model/description.js';
+import { writeJsonText } from '../../../shared/model/json-text.js';
 import type { AnyEntity } from '../../../shared/query/types.js';
 import type { Context } from '../../context/context.js';
 import type { Session } from '../session.js';
@@ -67,7 +68,7 @@ function specialValue(kind: NonNullable<Schema['x-tierwire']>, content: unknown)
       set: 'a list',
       date: 'a date',
     };
-    throw badRequest(`${JSON.stringify(content)} is not ${expected[kind]}.`);
+    throw badRequest(`${writeJsonText(content)} is not ${expected[kind]}.`);
   }
 }
 

@@ -1,6 +1,7 @@
 import { type FormEvent, type ReactNode, useState } from 'react';
 import { badRequest } from '../../../shared/errors.js';
 import type { DestinationInfo, MethodInfo } from '../../../shared/wire/console.js';
+import { parseJsonText, writeJsonText } from '../../../shared/model/json-text.js';
 import { href } from '../route.js';
 import { useSession } from '../session.js';
 import { Tabs } from '../ui/controls.js';
@@ -18,7 +19,7 @@ import { useInvocation } from './use-invocation.js';
 function parseArguments(text: string): unknown[] {
   let args: unknown;
   try {
-    args = JSON.parse(text);
+    args = parseJsonText(text);
   } catch (error) {
     throw badRequest(`The arguments are not valid JSON: ${messageOf(error)}`);
   }
@@ -56,7 +57,7 @@ export function MethodView({ destination, method, recalled }: Props): ReactNode 
   const switchTo = (mode: string): void =>
     run(() => {
       if (mode === 'Form') setArgs(current());
-      setJson(mode === 'Form' ? undefined : JSON.stringify(current(), null, 2));
+      setJson(mode === 'Form' ? undefined : writeJsonText(current(), { indent: 2 }));
     });
   const submit = (event: FormEvent): void => {
     event.preventDefault();

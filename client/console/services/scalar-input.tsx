@@ -1,4 +1,5 @@
 import { type ChangeEvent, type ReactNode, useState } from 'react';
+import { parseJsonText, writeJsonText } from '../../../shared/model/json-text.js';
 import { Select } from '../ui/controls.js';
 import { textOf } from '../values.js';
 import type { FieldProps } from './schema-field.js';
@@ -13,12 +14,12 @@ function localTime(value: unknown): string {
 /** For values whose text can be half-typed. The browser keeps the form from being sent until it parses. */
 function ParsedInput({ name, schema, value, onChange }: FieldProps): ReactNode {
   const [typed, setTyped] = useState<{ text: string; value: unknown }>();
-  const text = typed && typed.value === value ? typed.text : (JSON.stringify(value) ?? '');
+  const text = typed && typed.value === value ? typed.text : (writeJsonText(value) ?? '');
   const numeric = schema.type === 'number' || schema.type === 'integer';
   const change = ({ target }: ChangeEvent<HTMLInputElement | HTMLTextAreaElement>): void => {
     let parsed = value;
     try {
-      parsed = numeric ? Number(target.value) : JSON.parse(target.value);
+      parsed = numeric ? Number(target.value) : parseJsonText(target.value);
       target.setCustomValidity('');
     } catch {
       target.setCustomValidity('This is not valid JSON.');

@@ -19,7 +19,12 @@ export function asTypeScript(
   args: unknown[],
 ): string {
   const builder: Builder<string> = {
-    plain: (value) => (typeof value === 'string' ? stringLiteral(value) : (JSON.stringify(value) ?? 'undefined')),
+    plain: (value) =>
+      typeof value === 'string'
+        ? stringLiteral(value)
+        : typeof value === 'bigint'
+          ? `${value}n`
+          : (JSON.stringify(value) ?? 'undefined'),
     list: (items) => `[${items.join(', ')}]`,
     object(members) {
       const written = members.map(([name, value]) => `${keyOf(name)}: ${value}`);

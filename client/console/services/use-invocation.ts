@@ -1,6 +1,7 @@
 import { useEffect, useRef, useState } from 'react';
 import { hasCode, TierwireError } from '../../../shared/errors.js';
 import type { DestinationInfo, MethodInfo } from '../../../shared/wire/console.js';
+import { writeJsonText } from '../../../shared/model/json-text.js';
 import { wasNeverSent } from '../../rpc/stop-reason.js';
 import { boot } from '../gateway.js';
 import { useSession } from '../session.js';
@@ -68,7 +69,7 @@ export function useInvocation(destination: DestinationInfo, method: MethodInfo) 
     show(false);
     const failure = state.error instanceof TierwireError ? state.error.code : state.error ? 'ERROR' : undefined;
     const code = state.stopped === 'unknown' ? 'May have run' : failure;
-    const past = { destination: destination.name, method: method.name, args: JSON.stringify(args), code };
+    const past = { destination: destination.name, method: method.name, args: writeJsonText(args) ?? '', code };
     changeHistory((former) => [{ ...past, at: Date.now(), milliseconds: performance.now() - started }, ...former]);
   }
 

@@ -2,6 +2,7 @@
 import type { $ZodLazy, $ZodType, $ZodTypes } from 'zod/v4/core';
 import type { EntityType } from '../../../shared/model/entity-type.js';
 import { entityNameOf, isEntityClass } from '../../../shared/model/mapping.js';
+import { withDigitsOf, writeJsonText } from '../../../shared/model/json-text.js';
 import type { Model } from '../../../shared/model/model.js';
 import type { EntityClass } from '../../../shared/model/spec.js';
 import { canonicalInstant, dateOfInstant } from '../../../shared/model/time-text.js';
@@ -58,11 +59,18 @@ class Converter {
     return standIn;
   }
 
-  /** It also meets values that are converted already, and leaves those alone. */
+  /** A value that goes on into a JSON column is stored with the digits that it came with. */
   private untyped(json: unknown): unknown {
-    if (json instanceof RawJson) return WHOLE.test(json.text) && json.text !== '-0' ? bigintOf(json) : numberOf(json);
-    if (Array.isArray(json)) return json.map((item) => this.untyped(item));
-    return isJsonObject(json) && !Object.getPrototypeOf(json) ? mapMembers(json, (value) => this.untyped(value)) : json;
+    let rounded = false;
+    // It also meets values that are converted already, and leaves those alone.
+    const read = (part: unknown): unknown => {
+      rounded ||= part instanceof RawJson;
+      if (part instanceof RawJson) return WHOLE.test(part.text) && part.text !== '-0' ? bigintOf(part) : numberOf(part);
+      if (Array.isArray(part)) return part.map(read);
+      return isJsonObject(part) && !Object.getPrototypeOf(part) ? mapMembers(part, read) : part;
+    };
+    const value = read(json);
+    return rounded && typeof value === 'object' ? withDigitsOf(writeJsonText(json), value) : value;
   }
 
   private byZod(schema: $ZodTypes, json: unknown): unknown {

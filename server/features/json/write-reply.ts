@@ -1,6 +1,8 @@
 // A call's reply as JSON.
+import { hasUnusualNumbers, RawJson, writeJsonText } from '../../../shared/model/json-text.js';
 import type { Model } from '../../../shared/model/model.js';
 import type { WireError, WireReply } from '../../../shared/wire/envelope.js';
+import { isPlainObject } from '../../../shared/wire/values.js';
 import type { ActiveCall } from '../../calls/active-call.js';
 import { type JsonObject, newObject } from './exact-json.js';
 import { base64Of, fieldToJson } from './field-json.js';
@@ -10,17 +12,29 @@ import { unpackReply } from './unpack.js';
 // Common JSON parsers give up at a depth of 64, and each entity in a collection takes two levels.
 const DEEPEST_ENTITY = 24;
 
-/** `entity` gives the form of an object that is an entity. */
-export function valueToJson(value: unknown, entity?: (value: object) => unknown): unknown {
+/** The objects of a reply that are entities, and their form. */
+interface Entities {
+  readonly all: ReadonlySet<object>;
+  write(entity: object): unknown;
+}
+
+/** Service code may have put other things into what it read from a JSON column. */
+function isJsonValue(value: unknown, entities?: Entities): boolean {
+  if (typeof value === 'number') return Number.isFinite(value);
+  if (typeof value !== 'object' || value === null) return true;
+  const isHolder = Array.isArray(value) || (isPlainObject(value) && !entities?.all.has(value));
+  return isHolder && Object.values(value).every((item) => isJsonValue(item, entities));
+}
+
+export function valueToJson(value: unknown, entities?: Entities): unknown {
   if (typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value))) return String(value);
   if (typeof value !== 'object' || value === null) return value;
   if (value instanceof Date) return value.toISOString();
   if (value instanceof Uint8Array) return base64Of(value);
-  if (Symbol.iterator in value) return Array.from(value as Iterable<unknown>, (item) => valueToJson(item, entity));
-  return (
-    entity?.(value) ??
-    Object.fromEntries(Object.entries(value).map(([name, member]) => [name, valueToJson(member, entity)]))
-  );
+  if (hasUnusualNumbers(value) && isJsonValue(value, entities)) return new RawJson(writeJsonText(value) ?? 'null');
+  if (Symbol.iterator in value) return Array.from(value as Iterable<unknown>, (item) => valueToJson(item, entities));
+  if (entities?.all.has(value)) return entities.write(value);
+  return Object.fromEntries(Object.entries(value).map(([name, member]) => [name, valueToJson(member, entities)]));
 }
 
 /** Each entity is written once, at the shallowest place where it occurs, and is a `$ref` everywhere else. */
@@ -43,7 +57,7 @@ export function resultToJson(call: ActiveCall, [, , packed, extras]: WireReply):
     return { $ref: (json.$id ??= String(++ids)) };
   };
   const write = (value: unknown, depth: number): unknown =>
-    valueToJson(value, (object) => (all.has(object) ? place(object as ReplyEntity, depth) : undefined));
+    valueToJson(value, { all, write: (entity) => place(entity as ReplyEntity, depth) });
   const unpack = (value: unknown): unknown => unpackReply(value, ([table, row]) => graph.entities[table]?.[row]);
 
   const result = write(unpack(packed), 0) ?? null;

@@ -36,7 +36,7 @@ function magnitude(digits: string): string {
   return significant && `${significant.replace(/(?<!0)0+$/, '')}e${significant.length - fraction.length + +exponent}`;
 }
 
-const isRounded = (digits: string, read: string): boolean => magnitude(digits) !== magnitude(read);
+export const isRounded = (digits: string, read: string): boolean => magnitude(digits) !== magnitude(read);
 
 function numberOf(digits: string): number | bigint {
   const nearest = Math.max(-Number.MAX_VALUE, Math.min(Number(digits), Number.MAX_VALUE));

@@ -34,6 +34,11 @@ t.test('no digit of a JSON value changes with its neighbour', async (t) => {
       doc.meta = null;
       doc.meta = { ...copy, seen: 2 };
     },
+    'held across a save': async (doc, ctx) => {
+      const held = (doc.meta = { ...structuredClone(doc.meta), seen: 5 });
+      await ctx.save();
+      held.seen = 2;
+    },
     'after a save': async (doc, ctx) => {
       doc.meta.seen = 5;
       await ctx.save();
@@ -42,6 +47,16 @@ t.test('no digit of a JSON value changes with its neighbour', async (t) => {
   };
   for (const [name, edit] of Object.entries(edits))
     t.equal(await afterEdit('meta', `{${numbers}}`, edit), `{${numbers.replace('"seen": 1', '"seen": 2')}}`, name);
+});
+
+t.test("a rival's change beyond a double's digits is not undone", async (t) => {
+  const after = await afterEdit('meta', '[0.10000000000000000001]', async (doc, ctx) => {
+    t.same(doc.meta, [0.1]);
+    await started.query(`update docs set meta = '[0.10000000000000000002]' where id = $1`, [doc.id]);
+    await ctx.query('Doc').where({ id: doc.id }).toArray();
+    doc.meta.push(1);
+  });
+  t.equal(after, '[0.10000000000000000002, 1]');
 });
 
 t.test('numbers keep their digits when they move, and new ones are stored as given', async (t) => {

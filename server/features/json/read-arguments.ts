@@ -2,7 +2,7 @@
 import type { $ZodLazy, $ZodType, $ZodTypes } from 'zod/v4/core';
 import type { EntityType } from '../../../shared/model/entity-type.js';
 import { entityNameOf, isEntityClass } from '../../../shared/model/mapping.js';
-import { withDigitsOf, writeJsonText } from '../../../shared/model/json-text.js';
+import { isRounded, withDigitsOf, writeJsonText } from '../../../shared/model/json-text.js';
 import type { Model } from '../../../shared/model/model.js';
 import type { EntityClass } from '../../../shared/model/spec.js';
 import { canonicalInstant, dateOfInstant } from '../../../shared/model/time-text.js';
@@ -64,8 +64,11 @@ class Converter {
     let rounded = false;
     // It also meets values that are converted already, and leaves those alone.
     const read = (part: unknown): unknown => {
-      rounded ||= part instanceof RawJson;
-      if (part instanceof RawJson) return WHOLE.test(part.text) && part.text !== '-0' ? bigintOf(part) : numberOf(part);
+      if (part instanceof RawJson) {
+        if (WHOLE.test(part.text) && part.text !== '-0') return bigintOf(part);
+        rounded ||= isRounded(part.text, String(Number(part.text)));
+        return numberOf(part);
+      }
       if (Array.isArray(part)) return part.map(read);
       return isJsonObject(part) && !Object.getPrototypeOf(part) ? mapMembers(part, read) : part;
     };

@@ -4,7 +4,7 @@ import type { Field, ForeignKey, Row } from '../../model/entity-type.js';
 import { inheritedValue } from '../../model/synonyms.js';
 import type { Entry } from '../state/entry.js';
 import { setRows, setValue } from '../state/transitions.js';
-import { matches } from '../state/watched-values.js';
+import { standsFor } from '../state/watched-values.js';
 import { link, lookUp, relink } from './links.js';
 
 /** The value that one field of a foreign key takes from `parent`. A row that names it already keeps its own spelling. */
@@ -109,7 +109,7 @@ export function replaceRows(entry: Entry, values: Row, stored: Row | undefined):
     if (sameWire(before[index], values[index])) continue;
     // The database may respell a JSON value; the object that the application holds stays in use if it still fits.
     const view = entry.views?.[index];
-    const fits = view && values[index] != null && matches(field, view, field.codec.fromWire?.(values[index]));
+    const fits = view && values[index] != null && standsFor(field, view, values[index]);
     if (entry.views && !fits) entry.views[index] = undefined;
     tracker.notifier.changed(entry, field.name);
     for (const foreignKey of field.foreignKeys) {

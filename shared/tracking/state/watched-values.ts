@@ -43,8 +43,9 @@ function isLike(value: unknown, copy: unknown): boolean {
   return at === names.length;
 }
 
-export function viewOf({ codec, convert }: Field, value: unknown): View {
-  const copy = convert ? OPAQUE : copyOf(value);
+export function viewOf({ codec, convert, type }: Field, value: unknown): View {
+  // Dates of one millisecond are alike as copies, though they stand for different items.
+  const copy = convert || type === 'timestamptz[]' ? OPAQUE : copyOf(value);
   return copy === OPAQUE ? { value, mark: codec.toWire(value), copied: false } : { value, mark: copy, copied: true };
 }
 
@@ -53,6 +54,14 @@ export function matches({ codec }: Field, { mark, copied }: View, value: unknown
   if (copied) return isLike(value, mark);
   const wire = codec.toWire(value);
   return sameWire(wire, mark) || (wire instanceof Invalid && mark instanceof Invalid);
+}
+
+/** Whether a view can go on standing for `wire`. It must not bring back digits that only its own JSON was read with. */
+export function standsFor(field: Field, view: View, wire: unknown): boolean {
+  const { codec, type } = field;
+  const value = codec.fromWire?.(wire);
+  if (!matches(field, view, value)) return false;
+  return !type.startsWith('json') || sameWire(codec.toWire(view.value, wire), codec.toWire(value, wire));
 }
 
 /** The entries that have handed out such a value. */

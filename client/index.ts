@@ -18,5 +18,6 @@ export type { OfflineStore } from './offline/store.js';
 export { watchConnection } from './offline/watch-connection.js';
 export { fromPlain, type Plain, toPlain } from './portable/plain.js';
 export type { Skipped } from './portable/records.js';
+export { connectServices, type ServiceClient } from './rpc/service-client.js';
 export type { AnyService, ServiceProxy } from './rpc/service-proxy.js';
 export { validateEntity } from './context/validate-entity.js';

@@ -53,14 +53,20 @@ async function optionalParts(): Promise<Array<[name: string, code: string]>> {
 }
 
 export async function measureBundles(listModules: boolean): Promise<void> {
-  const program = await readFile(join(root, 'bench/contenders/tierwire/browser.ts'), 'utf8');
+  const sourceOf = (name: string): Promise<string> => readFile(join(root, 'bench/contenders/tierwire', name), 'utf8');
+  const program = await sourceOf('browser.ts');
   const parts = await optionalParts();
   if (parts.length > 1) parts.push([parts.map(([name]) => name).join(', '), parts.map(([, code]) => code).join('\n')]);
+  const programs: Array<[title: string, code: string, mostBytes?: number]> = [
+    ['decorators alone', await sourceOf('browser-decorators.ts'), targets.bundleBytes.decorators],
+    ['connectServices and a call', await sourceOf('browser-calls.ts'), targets.bundleBytes.calls],
+    ['connect, context, query and save', program, targets.bundleBytes.entities],
+    ...parts.map(([name, code]): [string, string] => [`with ${name}`, program + code]),
+  ];
   const rows: string[][] = [];
-  for (const [name, code] of [['', ''], ...parts]) {
-    const title = name ? `with ${name}` : 'connect, context, query and save';
-    const { minified, gzipped, modules } = await bundle(program + code);
-    const target = name ? '' : verdict(`at most ${targets.bundleBytes / 1000} kB`, gzipped <= targets.bundleBytes);
+  for (const [title, code, mostBytes] of programs) {
+    const { minified, gzipped, modules } = await bundle(code);
+    const target = mostBytes ? verdict(`at most ${mostBytes / 1000} kB`, gzipped <= mostBytes) : '';
     rows.push([title, kilobytes(minified), kilobytes(gzipped), target]);
     const largest = listModules ? modules.slice(0, 25).map(([path, bytes]) => [path, kilobytes(bytes)]) : [];
     printTable([`Largest modules: ${title}`, 'Minified'], largest);

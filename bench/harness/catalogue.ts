@@ -84,7 +84,8 @@ export const targets = {
   /** On `call`, this share of the best peer's throughput counts as level with it. */
   level: 0.95,
   loadBytes: 200_000,
-  bundleBytes: 22_000,
+  /** Gzipped. */
+  bundleBytes: { decorators: 2000, calls: 12_000, entities: 35_000 },
   /** Time and memory at ten times the size. */
   growth: 12,
 };

@@ -1,5 +1,5 @@
 import type { TracedStatement, WireReply } from '../../shared/wire/envelope.js';
-import { encode } from '../../shared/wire/messagepack.js';
+import { encode } from '../transport/encode.js';
 import { Client } from '../client.js';
 import type { Request } from '../rpc/connection.js';
 import { boot, openClient } from './gateway.js';

@@ -4,7 +4,7 @@ import type { Json } from '../../shared/model/value-types.js';
 import { detectAllChanges } from '../../shared/tracking/changes/fields.js';
 import { sentValues, snapshot } from '../../shared/tracking/changes/in-flight.js';
 import type { Entry, Sent } from '../../shared/tracking/state/entry.js';
-import { UNSET } from '../../shared/wire/messagepack.js';
+import { UNSET } from '../../shared/wire/extensions.js';
 import type { Table } from '../../shared/wire/tables.js';
 import { markInFlight } from '../context/change-set.js';
 import type { Outgoing } from '../context/save-queue.js';

@@ -1,8 +1,8 @@
 // Values that JSON cannot hold are written as `{ "$": kind, "value": … }`.
 import { badRequest } from '../../shared/errors.js';
-import { describeValue } from '../../shared/model/scalars.js';
+import { describeValue } from '../../shared/describe-value.js';
 import type { Json } from '../../shared/model/value-types.js';
-import { UNSET } from '../../shared/wire/messagepack.js';
+import { UNSET } from '../../shared/wire/extensions.js';
 import { isPlainObject } from '../../shared/wire/values.js';
 
 const mapValues = <T>(record: object, map: (value: unknown) => T): Record<string, T> =>

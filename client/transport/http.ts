@@ -8,7 +8,8 @@ import {
   type WireError,
   type WireReply,
 } from '../../shared/wire/envelope.js';
-import { decode, encode } from '../../shared/wire/messagepack.js';
+import { decode } from './decode.js';
+import { encode } from './encode.js';
 import { type OutgoingCall, type PendingCall, replyLost, type Transport, unreachable } from './transport.js';
 
 export interface HttpOptions {

@@ -7,7 +7,8 @@ import {
   type WireCall,
   type WireReply,
 } from '../../shared/wire/envelope.js';
-import { decode, encode } from '../../shared/wire/messagepack.js';
+import { decode } from './decode.js';
+import { encode } from './encode.js';
 import { type PendingCall, replyLost, unreachable } from './transport.js';
 
 const MESSAGE_TOO_BIG = 1009;

@@ -6,7 +6,7 @@ import type { Settings } from '../config/settings.js';
 import { settingsError } from '../config/settings-error.js';
 import { HookDefinition } from '../write/hooks/define-hooks.js';
 import { StartupError } from '../startup-error.js';
-import { entityClassOf } from '../services/arguments.js';
+import { entityClassOf } from '../services/value-schema.js';
 import { type ServiceDefinition, serviceOf } from '../services/decorators.js';
 import { StartTask } from '../services/start-task.js';
 

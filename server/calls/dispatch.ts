@@ -2,6 +2,7 @@
 import { hasCode, TierwireError } from '../../shared/errors.js';
 import { type ReplyExtras, ReplyKind, type WireError, type WireReply } from '../../shared/wire/envelope.js';
 import { explainDatabaseError } from '../write/database-errors.js';
+import { withPlainEntities } from './entities/plain-entities.js';
 import { ReplyTables } from './entities/reply-tables.js';
 import { pressureOf } from './pressure.js';
 import type { ActiveCall } from './active-call.js';
@@ -140,8 +141,9 @@ function untilCancelled<T>(call: ActiveCall, work: Promise<T>): Promise<T> {
 }
 
 async function pump(call: ActiveCall, items: AsyncIterable<Answer>, sink: ItemSink): Promise<void> {
-  for await (const { value, extras } of items) {
+  for await (const answer of items) {
     if (call.cancellation) return;
+    const { value, extras } = withPlainEntities(call, answer);
     const item: WireReply = extras ? [call.id, ReplyKind.item, value, extras] : [call.id, ReplyKind.item, value];
     if (call.runtime.pool.replicas && (extras || call.openSession)) await stampPosition(call, item);
     await untilRead(call, sink(tellUser(call.origin, item)));
@@ -176,8 +178,10 @@ function withExtras(call: ActiveCall, reply: WireReply, extras?: ReplyExtras): W
   return reply;
 }
 
-const resultOf = (call: ActiveCall, { value, extras }: Answer): WireReply =>
-  withExtras(call, [call.id, ReplyKind.result, value], extras);
+function resultOf(call: ActiveCall, answer: Answer): WireReply {
+  const { value, extras } = withPlainEntities(call, answer);
+  return withExtras(call, [call.id, ReplyKind.result, value], extras);
+}
 
 function errorOf(call: ActiveCall, cause: unknown): WireReply {
   const { openWorkspace: workspace, runtime } = call;

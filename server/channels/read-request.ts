@@ -35,6 +35,7 @@ const extraTests = {
   tables: Array.isArray,
   graph: isFlag,
   delta: isFlag,
+  plain: isFlag,
   timeout: isCount,
   key: isName,
   credit: isCount,

@@ -1,16 +1,11 @@
-import type * as z from 'zod/v4/core';
 import { badRequest, type TierwireError } from '../../shared/errors.js';
 import { entityNameOf } from '../../shared/model/mapping.js';
-import { describeValue } from '../../shared/model/scalars.js';
+import { describeValue } from '../../shared/describe-value.js';
 import type { EntityClass } from '../../shared/model/spec.js';
 import { needsParseLater, type Parsed, parseLater, parseNow } from './bounded-parse.js';
-import type { RemoteMethod, ServiceDefinition, ValueSchema } from './decorators.js';
+import type { RemoteMethod, ServiceDefinition } from './decorators.js';
 import { parameterNames } from './parameter-names.js';
-
-export const isZod = (schema: ValueSchema): schema is z.$ZodType => '_zod' in schema;
-
-export const entityClassOf = (schema: ValueSchema | undefined): EntityClass | undefined =>
-  !schema || isZod(schema) ? undefined : typeof schema === 'function' ? schema : schema[0];
+import { entityClassOf, isZod, type ValueSchema } from './value-schema.js';
 
 /** The arguments as their schemas give them. It is a promise only when a schema is asynchronous. */
 export function checkArguments(

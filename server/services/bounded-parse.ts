@@ -24,6 +24,20 @@ function contextOf(watch: HeapWatch): z.ParseContext<z.$ZodIssue> {
   return watch.active ? { ...HINTS, error } : HINTS;
 }
 
+interface Parser {
+  safeParse(value: unknown, context: z.ParseContext<z.$ZodIssue>): z.util.SafeParseResult<unknown>;
+  safeParseAsync(value: unknown, context: z.ParseContext<z.$ZodIssue>): Promise<z.util.SafeParseResult<unknown>>;
+}
+
+/** A schema's own methods follow the `z.config` of its copy. Those of zod/mini, which lacks `meta`, have no messages. */
+const parserOf = (schema: z.$ZodType): Parser =>
+  'meta' in schema
+    ? (schema as unknown as Parser)
+    : {
+        safeParse: (value, context) => z.safeParse(schema, value, context),
+        safeParseAsync: (value, context) => z.safeParseAsync(schema, value, context),
+      };
+
 const parsedOf = (result: z.util.SafeParseResult<unknown>): Parsed => ({
   value: result.data,
   issues: result.error?.issues.slice(0, MOST_ISSUES) ?? [],
@@ -37,7 +51,7 @@ export const needsParseLater = (error: unknown): boolean =>
 export function parseNow(schema: z.$ZodType, value: unknown, mostBytes: number): Parsed {
   const watch = new HeapWatch(value, mostBytes);
   try {
-    return parsedOf(z.safeParse(schema, value, contextOf(watch)));
+    return parsedOf(parserOf(schema).safeParse(value, contextOf(watch)));
   } finally {
     watch.end();
   }
@@ -46,7 +60,7 @@ export function parseNow(schema: z.$ZodType, value: unknown, mostBytes: number):
 export async function parseLater(schema: z.$ZodType, value: unknown, mostBytes: number): Promise<Parsed> {
   const watch = new HeapWatch(value, mostBytes);
   try {
-    return parsedOf(await z.safeParseAsync(schema, value, contextOf(watch)));
+    return parsedOf(await parserOf(schema).safeParseAsync(value, contextOf(watch)));
   } finally {
     watch.end();
   }

@@ -1,10 +1,9 @@
 // A parameter's or a result's schema as JSON Schema.
-import { type $ZodType, toJSONSchema } from 'zod/v4/core';
+import { type $ZodType, type ToJSONSchemaParams, toJSONSchema } from 'zod/v4/core';
 import type { ValueDescription } from '../../shared/model/description.js';
 import { entityNameOf, isEntityClass } from '../../shared/model/mapping.js';
 import type { EntityClass } from '../../shared/model/spec.js';
-import { entityClassOf, isZod } from './arguments.js';
-import type { ValueSchema } from './decorators.js';
+import { entityClassOf, isZod, type ValueSchema } from './value-schema.js';
 
 type JsonSchema = ValueDescription['schema'];
 
@@ -35,12 +34,22 @@ function jsonFormOf({ _zod: { def, bag } }: $ZodType, depth: number): JsonSchema
   }
 }
 
+/** Early copies of zod 4 keep what `describe` and `meta` were given in a registry of their own. */
+function annotationsOf(schema: $ZodType): object {
+  const { id: _id, ...annotations } = (schema as { meta?(): { id?: string } | undefined }).meta?.() ?? {};
+  return annotations;
+}
+
 function describeZod(schema: $ZodType, io: 'input' | 'output', depth: number): JsonSchema {
-  const { $schema: _dialect, ...described } = toJSONSchema(schema, {
+  const options: ToJSONSchemaParams = {
     io,
     unrepresentable: 'any',
-    override: ({ zodSchema, jsonSchema }) => void Object.assign(jsonSchema, jsonFormOf(zodSchema, depth)),
-  });
+    override: ({ zodSchema, jsonSchema }) =>
+      void Object.assign(jsonSchema, annotationsOf(zodSchema), jsonFormOf(zodSchema, depth)),
+  };
+  // From zod 4.2 on, a schema takes part in the conversion, in a way that only its own copy is sure to follow.
+  const own = (schema as { toJSONSchema?(options: ToJSONSchemaParams): JsonSchema }).toJSONSchema?.(options);
+  const { $schema: _dialect, ...described } = own ?? toJSONSchema(schema, options);
   // A default may be a bigint or a Date, and the schema itself carries functions.
   const text = JSON.stringify(described, (_, value: unknown) => (typeof value === 'bigint' ? String(value) : value));
   return JSON.parse(text) as JsonSchema;

@@ -1,7 +1,7 @@
 import type { Description, MethodDescription } from '../../shared/model/description.js';
 import type { ActiveCall } from '../calls/active-call.js';
 import type { Assigned } from '../access/entity-rules.js';
-import { isZod } from './arguments.js';
+import { isZod } from './value-schema.js';
 import type { RemoteMethod, ServiceDefinition } from './decorators.js';
 import { defined, describeEntity, isUsable } from './describe-entity.js';
 import { describeSchema } from './describe-schema.js';

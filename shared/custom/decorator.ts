@@ -1,4 +1,4 @@
-import { Column } from '../model/decorators.js';
+import { Column, type FieldDecorator } from '../model/decorators.js';
 import type { CustomSpec, EntityClass } from '../model/spec.js';
 import type { CustomDefinition, CustomValues } from './definition.js';
 import { checkCustom, customWire, readCustom } from './view.js';
@@ -12,10 +12,7 @@ export type CustomLogic = typeof customLogic;
 export function CustomFields(
   definitions: () => EntityClass<CustomDefinition>,
   options: Omit<CustomSpec, 'definitions' | 'logic'>,
-): <This, Value extends CustomValues | undefined>(
-  target: undefined,
-  context: ClassFieldDecoratorContext<This, Value>,
-) => void {
+): FieldDecorator<CustomValues | undefined> {
   const custom: CustomSpec = { ...options, definitions, logic: customLogic };
   return Column('json', { nullable: true, custom } as never) as ReturnType<typeof CustomFields>;
 }

@@ -1,4 +1,5 @@
-import { describeValue, text } from '../model/scalars.js';
+import { describeValue } from '../describe-value.js';
+import { text } from '../model/scalars.js';
 import { canonicalDate } from '../model/time-text.js';
 
 export type CustomValue = string | number | boolean | null;

@@ -3,7 +3,7 @@ import { type Issue, TierwireError } from '../errors.js';
 import { Invalid, sameWire } from '../model/codec.js';
 import type { Field } from '../model/entity-type.js';
 import { fieldOf } from '../model/model.js';
-import { describeValue } from '../model/scalars.js';
+import { describeValue } from '../describe-value.js';
 import type { CustomSpec } from '../model/spec.js';
 import type { Entry } from '../tracking/state/entry.js';
 import { issueOf, validationError } from '../validation-error.js';

@@ -1,5 +1,6 @@
 import { type ArrayItems, mapItems, reviveArray, writeArray } from './array-items.js';
-import { describeValue, exactInstant, scalars, text } from './scalars.js';
+import { describeValue } from '../describe-value.js';
+import { exactInstant, scalars, text } from './scalars.js';
 import type { FieldSpec } from './spec.js';
 
 /** Stands in for a value that does not fit its column, so that a form can keep showing it until it is mended. */

@@ -6,7 +6,7 @@ import {
   type FieldNames,
   type RelationMapping,
 } from './mapping.js';
-import { gathered } from './metadata.js';
+import { type Context, decoratedOf, gathered } from './metadata.js';
 import type { EntityClass, FieldSpec, RuleResult, StandardSchema } from './spec.js';
 import type { ColumnType, ColumnValue } from './value-types.js';
 
@@ -21,28 +21,58 @@ interface Note {
 
 const NOTES = Symbol.for('tierwire.notes');
 
-/** Decorates a field whose type fits `Allowed` and has room for `Needed`; any other is a compile error. */
-type FieldDecorator<Allowed, Needed = never> = <This, Value extends Allowed>(
-  target: undefined,
-  context: ClassFieldDecoratorContext<This, Value> &
-    ([Needed] extends [Value] ? unknown : 'The type of a nullable column must include null'),
+type Fitting<Value, Allowed, Needed> = [Value] extends [Allowed]
+  ? [Needed] extends [Value]
+    ? unknown
+    : 'The type of a nullable column must include null'
+  : 'The type of the field does not fit its decorator';
+
+/** The form that `experimentalDecorators` calls. The type of a private field is not to be had there. */
+type LegacyFieldDecorator<Allowed, Needed = never> = <This extends object, Name extends string>(
+  target: This & (Name extends keyof This ? Fitting<This[Name], Allowed, Needed> : unknown),
+  name: Name,
 ) => void;
+
+/** Decorates a field whose type fits `Allowed` and has room for `Needed`; any other is a compile error. */
+export type FieldDecorator<Allowed, Needed = never> = LegacyFieldDecorator<Allowed, Needed> &
+  (<This, Value extends Allowed>(
+    target: undefined,
+    context: ClassFieldDecoratorContext<This, Value> &
+      ([Needed] extends [Value] ? unknown : 'The type of a nullable column must include null'),
+  ) => void);
 
 const noting =
   (note: Omit<Note, 'name'>) =>
-  (_: unknown, context: DecoratorContext): void => {
-    gathered<Note>(context, NOTES).push({ ...note, name: String(context.name) });
+  (target: unknown, context: Context): void => {
+    const member = decoratedOf(target, context);
+    gathered<Note>(member, NOTES).push({ ...note, name: String(member.name) });
   };
 
+/** Under `experimentalDecorators` a field's decorator cannot give it an initial value, so a subclass does. */
+function withEmptyCollections(entityClass: EntityClass, names: string[]): EntityClass {
+  const subclass = class extends entityClass {
+    constructor(...args: []) {
+      super(...args);
+      for (const name of names) (this as Record<string, unknown>)[name] ??= [];
+    }
+  };
+  return Object.defineProperty(subclass, 'name', { value: entityClass.name });
+}
+
 /** Maps a class to a table. `name` is its name on the wire, which a minifier cannot change. */
-export function Entity(name: string, options: EntityOptions = {}) {
-  return (entityClass: EntityClass, context: ClassDecoratorContext): void => {
-    const notes = gathered<Note>(context, NOTES);
+export function Entity(
+  name: string,
+  options: EntityOptions = {},
+): (entityClass: EntityClass, context?: ClassDecoratorContext) => void {
+  return (entityClass, context) => {
+    const notes = gathered<Note>(decoratedOf(entityClass, context), NOTES);
     const fields: EntityMapping['fields'] = {};
     const relations: NonNullable<EntityMapping['relations']> = {};
     const rules = new Map<string, NonNullable<EntityMapping['rules']>[number]>();
     const transients: string[] = [];
     for (const { name: member, field, relation, rule } of notes) {
+      if (field?.check && !field.check['~standard'])
+        throw badRequest(`The check of ${name}.${member} is no Standard Schema. Use zod 4.`);
       if (field) fields[member] = { ...field };
       if (relation) relations[member] = { ...relation };
       if (rule) rules.set(member, { ...rule, check: (entity) => (entity[member] as () => RuleResult)() });
@@ -56,7 +86,11 @@ export function Entity(name: string, options: EntityOptions = {}) {
     }
     if (!Object.keys(fields).length) throw badRequest(`The entity ${name} has no @Column.`);
     const mapping = { ...options, name, fields, relations, transients, rules: [...rules.values()] };
-    defineEntity(entityClass as EntityClass<Record<string, unknown>>, mapping);
+    const lists = context
+      ? []
+      : notes.filter(({ relation }) => /many/i.test(relation?.kind ?? '')).map((note) => note.name);
+    const mapped = lists.length ? withEmptyCollections(entityClass, lists) : entityClass;
+    return defineEntity(mapped as EntityClass<Record<string, unknown>>, mapping);
   };
 }
 
@@ -104,17 +138,18 @@ interface ChildOptions extends ReferenceOptions {
 
 type Target = () => EntityClass;
 
-type CollectionDecorator = <This, Value extends object[] | undefined>(
-  target: undefined,
-  context: ClassFieldDecoratorContext<This, Value>,
-) => (initial: Value) => Value;
+type CollectionDecorator = LegacyFieldDecorator<object[] | undefined> &
+  (<This, Value extends object[] | undefined>(
+    target: undefined,
+    context: ClassFieldDecoratorContext<This, Value>,
+  ) => (initial: Value) => Value);
 
-const collection =
-  (relation: RelationMapping): CollectionDecorator =>
-  (target, context) => {
-    noting({ relation })(target, context as DecoratorContext);
-    return (initial) => initial ?? ([] as object[] as typeof initial);
-  };
+const collection = (relation: RelationMapping): CollectionDecorator =>
+  ((target: unknown, context: Context) => {
+    noting({ relation })(target, context);
+    // Under `experimentalDecorators`, a result would be taken for a property's descriptor.
+    return target ? undefined : (initial: unknown) => initial ?? [];
+  }) as CollectionDecorator;
 
 /** The parent that this entity's `foreignKey` points at. */
 export function BelongsTo(
@@ -164,7 +199,9 @@ export function ManyToMany(target: Target, options: LinkOptions): CollectionDeco
  * Marks a method as a rule that both tiers check before a save. It returns nothing, or what is wrong.
  * `include` names the relations that it reads.
  */
-export function Rule(options: { include?: readonly string[] } = {}) {
-  return <This>(method: (this: This) => RuleResult, context: ClassMethodDecoratorContext<This>): void =>
-    noting({ rule: options })(method, context as DecoratorContext);
+export function Rule(options: { include?: readonly string[] } = {}): {
+  (target: object, name: string, descriptor: { value?: () => RuleResult }): void;
+  <This>(method: (this: This) => RuleResult, context: ClassMethodDecoratorContext<This>): void;
+} {
+  return noting({ rule: options });
 }

@@ -1,7 +1,7 @@
 // Expression callbacks to expressions. The callback runs once, on stand-ins that record what is done with them.
 import { badRequest } from '../errors.js';
 import { type Field, isToMany } from '../model/entity-type.js';
-import { describeValue } from '../model/scalars.js';
+import { describeValue } from '../describe-value.js';
 import { isPlainObject } from '../wire/values.js';
 import { buildFilter, compare, isEntity, TESTS } from './filter.js';
 import type { AggregateOperator } from './operators.js';

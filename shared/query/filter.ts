@@ -1,7 +1,7 @@
 // Filter objects to expressions.
 import { badRequest } from '../errors.js';
 import { isToMany } from '../model/entity-type.js';
-import { describeValue } from '../model/scalars.js';
+import { describeValue } from '../describe-value.js';
 import { LAST_MILLISECOND } from '../model/time-text.js';
 import { isPlainObject } from '../wire/values.js';
 import { entityScope, literal, Node, type RelationPath, type Scope, wireFor } from './scope.js';

@@ -2,7 +2,7 @@ import { badRequest } from '../errors.js';
 import { Invalid } from '../model/codec.js';
 import type { EntityType, Field, Relation } from '../model/entity-type.js';
 import { fieldOf } from '../model/model.js';
-import { describeValue } from '../model/scalars.js';
+import { describeValue } from '../describe-value.js';
 import { instantOfDate } from '../model/time-text.js';
 import type { Expression, FieldNode, ValueNode } from './tree.js';
 

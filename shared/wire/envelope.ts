@@ -29,6 +29,8 @@ export interface CallExtras {
   graph?: boolean;
   /** The reply to a save leaves out what the client knows already. */
   delta?: boolean;
+  /** The client has no model, so the reply's entities come as `objects`. */
+  plain?: boolean;
   /** Milliseconds. */
   timeout?: number;
   /** Names the call's receipt. Defaults to `callKey` of the header and the call's id. */
@@ -59,6 +61,8 @@ export interface TracedStatement {
 
 export interface ReplyExtras {
   tables?: Table[];
+  /** In place of `tables`, for `plain`: by table and row, each entity's members as packed values. */
+  objects?: object[][];
   /** The tables hold collections that were cut by a filter, so no context may track them. */
   untracked?: boolean;
   /** Where the primary's log stood after this call's writes. Sent only when there are replicas. */

@@ -1,32 +1,8 @@
-import {
-  Decoder,
-  decodeTimestampExtension,
-  Encoder,
-  encodeTimestampExtension,
-  ExtData,
-  type ExtensionCodecType,
-} from '@msgpack/msgpack';
+// The gateway's MessagePack. The client has a smaller one in client/transport.
+import { Decoder, Encoder } from '@msgpack/msgpack';
+import { fromExtension, toExtension } from './extensions.js';
 
-export const Ext = { timestamp: -1, undefined: 0, entity: 1, bigint: 2, marker: 3 } as const;
-
-/** How `undefined` is written. */
-export const UNSET = new ExtData(Ext.undefined, new Uint8Array(1));
-
-const extensionCodec: ExtensionCodecType<undefined> = {
-  tryToEncode: (value) =>
-    value instanceof ExtData
-      ? value
-      : value instanceof Date
-        ? new ExtData(Ext.timestamp, encodeTimestampExtension(value) as Uint8Array)
-        : null,
-  decode: (data, type) =>
-    type === Ext.undefined
-      ? undefined
-      : type === Ext.timestamp
-        ? decodeTimestampExtension(data)
-        : new ExtData(type, data),
-};
-
+const extensionCodec = { tryToEncode: toExtension, decode: fromExtension };
 const options = { extensionCodec, useBigInt64: true, maxDepth: 4096 };
 const LARGEST_KEPT_BUFFER = 1 << 20;
 

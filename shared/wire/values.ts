@@ -1,8 +1,8 @@
 import { ExtData } from '@msgpack/msgpack';
 import { badRequest, TierwireError } from '../errors.js';
 import { withDigitsOf } from '../model/json-text.js';
-import { describeValue } from '../model/scalars.js';
-import { Ext, UNSET } from './messagepack.js';
+import { describeValue } from '../describe-value.js';
+import { Ext, UNSET } from './extensions.js';
 
 /** Where an entity stands in a message: its table, and its row there. */
 export type Place = readonly [table: number, row: number];

@@ -1,5 +1,6 @@
 // Requests as a client without the SDK would write them.
-import { encode, UNSET } from '../../shared/wire/messagepack.js';
+import { UNSET } from '../../shared/wire/extensions.js';
+import { encode } from '../../shared/wire/messagepack.js';
 
 export { UNSET };
 

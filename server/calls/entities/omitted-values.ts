@@ -3,7 +3,8 @@
 import { hash } from 'node:crypto';
 import { keyOf, keyValues, type Row } from '../../../shared/model/entity-type.js';
 import { readTable } from '../../../shared/tracking/merge/merge.js';
-import { encodeWith, UNSET } from '../../../shared/wire/messagepack.js';
+import { UNSET } from '../../../shared/wire/extensions.js';
+import { encodeWith } from '../../../shared/wire/messagepack.js';
 import type { Table } from '../../../shared/wire/tables.js';
 import { unrestricted } from '../../access/access.js';
 import { groupBy } from '../../group-by.js';

@@ -1,6 +1,6 @@
 import { keyOf, keyValues, type Row } from '../../../shared/model/entity-type.js';
 import { readTable } from '../../../shared/tracking/merge/merge.js';
-import { UNSET } from '../../../shared/wire/messagepack.js';
+import { UNSET } from '../../../shared/wire/extensions.js';
 import type { Table } from '../../../shared/wire/tables.js';
 import { readRows } from '../../read/read-rows.js';
 import type { Workspace } from '../../write/workspace/workspace.js';

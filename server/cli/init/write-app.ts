@@ -9,7 +9,7 @@ export type Files = Map<string, string>;
 const ADVICE_WHEN_KEPT = new Map([
   ['.env', ' (set DATABASE_URL in it)'],
   ['.gitignore', ' (it should list .env)'],
-  ['tsconfig.json', ' (it needs target ES2022, and no experimentalDecorators)'],
+  ['tsconfig.json', ' (it needs target ES2022)'],
 ]);
 
 /** The app's files refer to each other, so with one of them in the way none is written. */

@@ -17,7 +17,7 @@ import { JSON_TYPE, parseJson, writeJson } from './exact-json.js';
 import { openApiDocument, STREAM_TYPE } from './openapi.js';
 import { readArguments } from './read-arguments.js';
 import { receiptKeyOf } from './receipt-key.js';
-import { unpackReply } from './unpack.js';
+import { unpackReply } from '../../calls/entities/unpack.js';
 import { errorToJson, resultToJson } from './write-reply.js';
 
 type CallRequest = FastifyRequest<{ Params: { destination: string; method: string }; Body: Buffer | undefined }>;

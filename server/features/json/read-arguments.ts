@@ -8,12 +8,11 @@ import type { EntityClass } from '../../../shared/model/spec.js';
 import { canonicalInstant, dateOfInstant } from '../../../shared/model/time-text.js';
 import type { Table } from '../../../shared/wire/tables.js';
 import { packValue } from '../../../shared/wire/values.js';
-import { isZod } from '../../services/arguments.js';
-import type { ValueSchema } from '../../services/decorators.js';
+import { entityClassOf, isZod, type ValueSchema } from '../../services/value-schema.js';
 import { type Definitions, EntityArguments } from './entity-arguments.js';
 import { isJsonObject, type JsonObject, RawJson } from './exact-json.js';
 import { bytesOf, numberOf } from './field-json.js';
-import { asDecoded } from './unpack.js';
+import { asDecoded } from '../../calls/entities/unpack.js';
 import { declares, mayTake, passes } from './zod-shapes.js';
 
 const WHOLE = /^-?\d{1,9999}$/;
@@ -48,8 +47,9 @@ class Converter {
   convert(schema: ValueSchema | undefined, json: unknown): unknown {
     if (!schema) return this.untyped(json);
     if (isZod(schema)) return this.byZod(schema as $ZodTypes, json);
-    if (typeof schema === 'function') return this.entity(schema, json);
-    return Array.isArray(json) ? json.map((item) => this.entity(schema[0], item)) : this.untyped(json);
+    const entityClass = entityClassOf(schema) as EntityClass;
+    if (schema === entityClass) return this.entity(entityClass, json);
+    return Array.isArray(json) ? json.map((item) => this.entity(entityClass, item)) : this.untyped(json);
   }
 
   private entity(entityClass: EntityClass, json: unknown): unknown {

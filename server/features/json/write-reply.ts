@@ -6,8 +6,8 @@ import { isPlainObject } from '../../../shared/wire/values.js';
 import type { ActiveCall } from '../../calls/active-call.js';
 import { type JsonObject, newObject } from './exact-json.js';
 import { base64Of, fieldToJson } from './field-json.js';
-import { type ReplyEntity, ReplyGraph } from './reply-graph.js';
-import { unpackReply } from './unpack.js';
+import { type ReplyEntity, ReplyGraph } from '../../calls/entities/reply-graph.js';
+import { unpackReply } from '../../calls/entities/unpack.js';
 
 // Common JSON parsers give up at a depth of 64, and each entity in a collection takes two levels.
 const DEEPEST_ENTITY = 24;

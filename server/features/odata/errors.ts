@@ -3,7 +3,7 @@ import type { WireError } from '../../../shared/wire/envelope.js';
 import type { Limits } from '../../../shared/wire/limits.js';
 import { statusOf } from '../../calls/wire-error.js';
 import { JSON_TYPE, writeJson } from '../json/exact-json.js';
-import { unpackReply } from '../json/unpack.js';
+import { unpackReply } from '../../calls/entities/unpack.js';
 import { valueToJson } from '../json/write-reply.js';
 import type { ODataResponse } from './message.js';
 

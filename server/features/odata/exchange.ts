@@ -9,7 +9,7 @@ import type { ChangeSet } from '../json/change-set.js';
 import { HeapCost } from '../../limits/heap-cost.js';
 import { replySize } from '../../limits/memory-claim.js';
 import { writeJson } from '../json/exact-json.js';
-import { ReplyGraph } from '../json/reply-graph.js';
+import { ReplyGraph } from '../../calls/entities/reply-graph.js';
 import type { Access } from '../../access/access.js';
 import { type Format, formatOf, type ODataRequest, type ODataResponse } from './message.js';
 import type { Names } from './names.js';

@@ -1,7 +1,7 @@
 // The reply to a client's own save.
 import { sameWire } from '../../../shared/model/codec.js';
 import { type Field, type Row, slots } from '../../../shared/model/entity-type.js';
-import { UNSET } from '../../../shared/wire/messagepack.js';
+import { UNSET } from '../../../shared/wire/extensions.js';
 import type { Table as WireTable } from '../../../shared/wire/tables.js';
 import { groupBy } from '../../group-by.js';
 import { columnOf } from '../../mapping/tables.js';

@@ -2,7 +2,7 @@ import { TierwireError } from '../../errors.js';
 import { Invalid } from '../../model/codec.js';
 import { type EntityType, type Field, type Row, slots } from '../../model/entity-type.js';
 import { issueOf, validationError } from '../../validation-error.js';
-import { UNSET } from '../../wire/messagepack.js';
+import { UNSET } from '../../wire/extensions.js';
 import { packLinks, type Table } from '../../wire/tables.js';
 import type { Place } from '../../wire/values.js';
 import type { Collection } from '../graph/collection.js';

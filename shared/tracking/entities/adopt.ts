@@ -1,6 +1,6 @@
 import { badRequest, TierwireError } from '../../errors.js';
 import { type EntityType, isToMany, type Relation, slots } from '../../model/entity-type.js';
-import { describeValue } from '../../model/scalars.js';
+import { describeValue } from '../../describe-value.js';
 import { writeField } from '../changes/fields.js';
 import type { Collection } from '../graph/collection.js';
 import { collectionOf } from '../graph/links.js';

@@ -1,6 +1,6 @@
 // Values that pass between a door and a call without going over the wire.
 import { withDigitsOf } from '../../../shared/model/json-text.js';
-import { UNSET } from '../../../shared/wire/messagepack.js';
+import { UNSET } from '../../../shared/wire/extensions.js';
 import { isPlainObject, type Place, unpackValue } from '../../../shared/wire/values.js';
 
 /** A packed value that has not been over the wire still holds the encoder's stand-in for `undefined`. */

@@ -10,7 +10,7 @@ import {
 } from '../../../shared/model/entity-type.js';
 import type { Model } from '../../../shared/model/model.js';
 import { ParentKeys } from '../../../shared/model/synonyms.js';
-import { UNSET } from '../../../shared/wire/messagepack.js';
+import { UNSET } from '../../../shared/wire/extensions.js';
 import { type Table, unpackLinks } from '../../../shared/wire/tables.js';
 
 export interface ReplyEntity {

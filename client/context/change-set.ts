@@ -35,10 +35,17 @@ export function packChangeSet(entities: EntityTables, collections?: ReadonlySet<
   return { tables, sent, changed };
 }
 
-/** Marks a change set as in flight, so that no second request saves it too. Returns the function that releases it. */
-export function markInFlight({ sent, changed }: ChangeSet): (unanswered?: boolean) => void {
+/**
+ * Marks a change set as in flight, so that no second request saves it too. Returns the function that releases it.
+ * `waitFor` is how such a request waits.
+ */
+export function markInFlight(
+  { sent, changed }: ChangeSet,
+  waitFor = (end: Promise<unknown>): Promise<unknown> => end,
+): (unanswered?: boolean) => void {
   let release: (unanswered?: boolean) => void;
-  const ended = new Promise<boolean | undefined>((resolve) => (release = resolve));
+  const end = new Promise<boolean | undefined>((resolve) => (release = resolve));
+  const ended = (): Promise<unknown> => waitFor(end);
   const carried = new Set(changed);
   for (const rows of sent.values()) rows.forEach((taken) => carried.has(taken.entry) && beginFlight(taken, ended));
   return (unanswered) => {

@@ -12,12 +12,15 @@ import { type Entry, entryOf } from '../../shared/tracking/state/entry.js';
 import type { Read } from '../../shared/tracking/state/timeline.js';
 import type { Tracker, UserSession } from '../../shared/tracking/state/tracker.js';
 import { ReplyKind, type WireReply } from '../../shared/wire/envelope.js';
+import type { Table } from '../../shared/wire/tables.js';
 import { packValue, type Place, unpackValue } from '../../shared/wire/values.js';
-import type { Request } from '../rpc/connection.js';
+import type { CallOptions, Request } from '../rpc/connection.js';
 import type { Link } from '../rpc/link.js';
 import { throwIfError } from '../rpc/reply-error.js';
 import { invoke, type ResendOptions } from '../rpc/resend.js';
+import { watchCall } from '../rpc/stop-reason.js';
 import { markInFlight, packChangeSet, type ChangeSet } from './change-set.js';
+import { StreamedChanges } from './streamed-changes.js';
 import type { TrackingScope } from './tracking-scope.js';
 
 export interface ServiceTarget {
@@ -47,10 +50,7 @@ export class ServiceCall {
     const scope = found instanceof Promise ? await found : found;
     this.tracker = scope?.tracker;
     let request = this.request(userSession);
-    while (this.changeSet) {
-      const { changed } = this.changeSet;
-      const wait = changed.length && scope?.queue.unanswered ? scope.queue.settle(options) : whenSettled(changed);
-      if (!wait) break;
+    for (let wait = this.earlierSaves(scope); wait; wait = this.earlierSaves(scope)) {
       await wait;
       request = this.request(userSession);
     }
@@ -60,7 +60,7 @@ export class ServiceCall {
     try {
       const reply = await invoke(link.connection, request, options);
       if (reply[3]?.stream) streams();
-      if (reply[1] === ReplyKind.stream) return { [Symbol.asyncIterator]: () => this.stream(request) };
+      if (reply[1] === ReplyKind.stream) return { [Symbol.asyncIterator]: () => this.stream(request, scope) };
       if (reply[3]?.tables) return await this.read(reply, scope);
       throwIfError(reply, this.changeSet?.sent);
       return unpackValue(reply[2]);
@@ -70,14 +70,47 @@ export class ServiceCall {
     }
   }
 
-  private async *stream(request: Request): AsyncGenerator<unknown> {
-    const { link, options, scope } = this.target;
+  /** Resolves when no other request carries the arguments' changes; undefined when none does now. */
+  private earlierSaves(scope: TrackingScope | undefined): Promise<unknown> | undefined {
+    const changed = this.changeSet?.changed ?? [];
+    return changed.length && scope?.queue.unanswered ? scope.queue.settle(this.target.options) : whenSettled(changed);
+  }
+
+  private async *stream(asked: Request, scope: TrackingScope | undefined): AsyncGenerator<unknown> {
+    const { signal, timeout, retryFor } = this.target.options;
+    let request = asked;
+    // The entities may have been saved since the call was made.
+    while (this.changeSet) {
+      request = this.request(asked.userSession);
+      const wait = this.earlierSaves(scope);
+      if (!wait) break;
+      await wait;
+    }
+    // Returning from `items` would wait for a step that is being read ahead.
+    const controller = new AbortController();
+    const unwatch = watchCall({ signal }, () => controller.abort(signal?.reason));
+    const items = this.items(request, { signal: controller.signal, timeout }, (tables) => changes?.merged(tables));
+    const changes: StreamedChanges | undefined = this.changeSet && new StreamedChanges(this.changeSet, items, retryFor);
+    try {
+      yield* { [Symbol.asyncIterator]: () => changes ?? items };
+    } finally {
+      unwatch();
+      controller.abort();
+      changes?.release();
+      await items.return(undefined);
+    }
+  }
+
+  private async *items(request: Request, options: CallOptions, merged: (tables: Table[]) => void): AsyncGenerator {
+    const { link, scope } = this.target;
+    this.begun = undefined;
     for await (const reply of link.connection.stream(request, options)) {
-      if (reply[1] === ReplyKind.end) return;
       // Without a context nothing keeps the items, so a long stream does not pile up.
       if (!scope && !this.changeSet) this.tracker = undefined;
-      this.begun = undefined;
-      yield await this.read(reply);
+      const item = await this.read(reply);
+      if (reply[1] === ReplyKind.end) return;
+      merged(reply[3]?.tables ?? []);
+      yield item;
     }
   }
 
@@ -101,7 +134,7 @@ export class ServiceCall {
     return value;
   }
 
-  private request(userSession: UserSession): Request {
+  private request(userSession: UserSession | undefined): Request {
     const { destination, strategy } = this.target;
     const { loadsGraph, savesGraph } = strategies[strategy];
     let entities: EntityTables | undefined;

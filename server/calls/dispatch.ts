@@ -63,7 +63,7 @@ async function followStream(call: ActiveCall, items: AsyncIterable<Answer>, sink
   const rechecking = setInterval(() => void recheck(call), RECHECK_MS);
   try {
     await untilCancelled(call, pump(call, items, sink));
-    return withExtras(call, [call.id, ReplyKind.end, null]);
+    return withExtras(call, [call.id, ReplyKind.end, null], savedArguments(call));
   } catch (error) {
     return errorOf(call, error);
   } finally {
@@ -183,6 +183,10 @@ function resultOf(call: ActiveCall, answer: Answer): WireReply {
   return withExtras(call, [call.id, ReplyKind.result, value], extras);
 }
 
+/** What a method saved of the client's entities before it failed, or after its last item, must not be saved again. */
+const savedArguments = ({ openWorkspace: workspace, cancellation }: ActiveCall): ReplyExtras | undefined =>
+  workspace?.request.size && !cancellation ? new ReplyTables(workspace, Number.POSITIVE_INFINITY).finish() : undefined;
+
 function errorOf(call: ActiveCall, cause: unknown): WireReply {
   const { openWorkspace: workspace, runtime } = call;
   const error = explainDatabaseError(cause, {
@@ -192,13 +196,7 @@ function errorOf(call: ActiveCall, cause: unknown): WireReply {
   });
   const reply: WireReply = [call.id, ReplyKind.error, toWireError(error, call.origin.requestId, call.log, workspace)];
   try {
-    // A method may have saved the client's entities before it failed, and the client must not save them again.
-    const committed = workspace?.request.size && !call.cancellation;
-    return withExtras(
-      call,
-      reply,
-      committed ? new ReplyTables(workspace, Number.POSITIVE_INFINITY).finish() : undefined,
-    );
+    return withExtras(call, reply, savedArguments(call));
   } catch (failure) {
     call.log.error({ err: failure }, 'What the call had saved could not be sent');
     return reply;

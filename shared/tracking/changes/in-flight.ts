@@ -3,7 +3,7 @@ import { TierwireError } from '../../errors.js';
 import { sameWire } from '../../model/codec.js';
 import type { Row } from '../../model/entity-type.js';
 import { unlink } from '../graph/removal.js';
-import type { Entry, Sent } from '../state/entry.js';
+import type { Entry, Flight, Sent } from '../state/entry.js';
 import { setFlight } from '../state/transitions.js';
 import { catchUp, rebased } from './rebase.js';
 
@@ -26,7 +26,7 @@ export function sentValues({ entry, values, stored: then }: Sent): Row {
 }
 
 /** Keeps a second request from saving the same changes. */
-export function beginFlight(sent: Sent, ended: Promise<unknown>): void {
+export function beginFlight(sent: Sent, ended: Flight['ended']): void {
   setFlight(sent.entry, { sent, ended });
 }
 
@@ -44,10 +44,10 @@ export function endFlight(entry: Entry): void {
  * is left unanswered, since only its own context can find out what became of it.
  */
 export function whenSettled(entries: Iterable<Entry>): Promise<unknown> | undefined {
-  const waits = new Set<Promise<unknown>>();
+  const waits = new Set<Flight['ended']>();
   for (const { flight } of entries) if (flight) waits.add(flight.ended);
   if (!waits.size) return undefined;
-  return Promise.all(waits).then((unanswered) => {
+  return Promise.all([...waits].map((ended) => ended())).then((unanswered) => {
     if (unanswered.includes(true))
       throw new TierwireError(
         'UNAVAILABLE',

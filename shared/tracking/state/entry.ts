@@ -30,8 +30,8 @@ export interface Sent {
 /** A request that carries an entry's changes, and whose outcome is not known yet. */
 export interface Flight {
   readonly sent: Sent;
-  /** Resolves when the attempt ends: to true if it was left unanswered. */
-  readonly ended: Promise<unknown>;
+  /** Waits until the attempt ends, and resolves to true if it was left unanswered. */
+  readonly ended: () => Promise<unknown>;
 }
 
 export const ENTRY: unique symbol = Symbol('tierwire.entry');

@@ -14,6 +14,7 @@ export { exportChanges, type ImportReport, importChanges } from './offline/expor
 export { fileStore } from './offline/file-store.js';
 export { indexedDbStore } from './offline/indexed-db-store.js';
 export { keepOffline, type Offline, type OfflineOptions, type OfflineState } from './offline/keep-offline.js';
+export type { Refusal } from './offline/refusal.js';
 export type { OfflineStore } from './offline/store.js';
 export { watchConnection } from './offline/watch-connection.js';
 export { fromPlain, type Plain, toPlain } from './portable/plain.js';

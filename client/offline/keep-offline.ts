@@ -3,6 +3,8 @@ import { Context } from '../context/context.js';
 import type { Skipped } from '../portable/records.js';
 import type { TrackingScope } from '../context/tracking-scope.js';
 import { endedBeforeSave, type Owner, OfflineSession, type SessionHost } from './offline-session.js';
+import type { Refusal } from './refusal.js';
+import { asTierwireError } from './refused-saves.js';
 import type { OfflineStore } from './store.js';
 import type { Link } from '../rpc/link.js';
 import { probe, watchLink } from './watch-connection.js';
@@ -21,6 +23,8 @@ export interface OfflineOptions {
 export interface OfflineState {
   /** Saves that have no outcome yet. */
   readonly queued: number;
+  /** Saves that have failed for good and whose changes are still pending, oldest first. */
+  readonly refused: readonly Refusal[];
   /** Set while changes cannot be stored. */
   readonly storeError: TierwireError | undefined;
   /** Stored changes that no longer fit the model. */
@@ -46,7 +50,7 @@ export function keepOffline(context: Context, options: OfflineOptions): Offline 
 
 /** Starts an offline session for each user who signs in, so that stored work never passes from one to another. */
 class Keeper implements Offline {
-  state: OfflineState = { queued: 0, storeError: undefined, skipped: [] };
+  state: OfflineState = { queued: 0, refused: [], storeError: undefined, skipped: [] };
   readonly #context: Context;
   readonly #inside: ReturnType<typeof Context.internals>;
   readonly #options: OfflineOptions;
@@ -156,7 +160,7 @@ class Keeper implements Offline {
     const ending = this.#session?.end(keep, this.#closed);
     this.#changeover = Promise.all([this.#changeover, ending]);
     this.#session = undefined;
-    this.#update({ queued: 0, skipped: [] });
+    this.#update({ queued: 0, refused: [], skipped: [] });
     return ending;
   }
 
@@ -178,7 +182,7 @@ class Keeper implements Offline {
       link,
       store: this.#options.store,
       name: this.#options.name ?? link.options.url,
-      changed: () => this.#update({ queued: this.#session?.outbox.saves.length ?? 0 }),
+      changed: () => this.#showSaves(),
       storeFailed: (error) => this.#storeFailed(error),
       refused: (error) => this.#report(error),
       skipped: (skipped) => this.#update({ skipped: [...this.state.skipped, ...skipped] }),
@@ -201,6 +205,13 @@ class Keeper implements Offline {
     }
   }
 
+  #showSaves(): void {
+    const shown = this.state.refused;
+    const refused = this.#session?.refusals() ?? [];
+    const same = refused.length === shown.length && refused.every((refusal, at) => refusal === shown[at]);
+    this.#update({ queued: this.#session?.outbox.saves.length ?? 0, refused: same ? shown : refused });
+  }
+
   #storeFailed(storeError: TierwireError | undefined): void {
     if (storeError?.message === this.state.storeError?.message) return;
     this.#update({ storeError });
@@ -208,7 +219,7 @@ class Keeper implements Offline {
   }
 
   #report(cause: unknown): void {
-    const error = cause instanceof TierwireError ? cause : new TierwireError('INTERNAL', String(cause), { cause });
+    const error = asTierwireError(cause);
     queueMicrotask(() => (this.#options.onError ? this.#options.onError(error) : console.error(error)));
   }
 

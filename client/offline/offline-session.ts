@@ -6,6 +6,7 @@ import { findClash, isUnsettled } from '../portable/restore.js';
 import type { Link } from '../rpc/link.js';
 import { Journal } from './journal.js';
 import { Outbox, type OutboxHost } from './outbox.js';
+import type { Refusal } from './refusal.js';
 import { emptySnapshot, restoreSnapshot, type Snapshot, takeSnapshot } from './snapshot.js';
 import type { OfflineStore } from './store.js';
 import { later, probe } from './watch-connection.js';
@@ -68,8 +69,9 @@ export class OfflineSession implements OutboxHost {
         if (this.ended || (onlySaves && !snapshot.saves?.length)) return;
         const clash = findClash(scope.tracker, snapshot.entities);
         if (clash) return void this.inTheWay.set(clash, this.inTheWay.get(clash) !== false && onlySaves);
-        const { saves, skipped } = restoreSnapshot(scope, snapshot);
-        this.outbox.saves.push(...saves);
+        const { backlog, skipped } = restoreSnapshot(scope, snapshot);
+        this.outbox.saves.push(...backlog.saves);
+        this.outbox.refused.push(...backlog.refused);
         taken();
         if (skipped.length) host.skipped(skipped);
       });
@@ -89,11 +91,21 @@ export class OfflineSession implements OutboxHost {
     if (!this.ended && this.outbox.saves.length) await this.outbox.replay(this.host.link.withDefaults());
   }
 
+  refusals(): Refusal[] {
+    return this.outbox.refusals.list({
+      save: async (roots, onConflict) => {
+        if (this.ended) throw endedBeforeSave();
+        await this.outbox.save(roots, { ...this.host.link.withDefaults(), strategy: 'safety', onConflict });
+      },
+      changed: () => this.changed(),
+    });
+  }
+
   /** Writes the work as it is by the time the store is free, and tells whether that worked. */
   async write(): Promise<boolean> {
     const current = (): Snapshot => {
       this.nextWrite = undefined;
-      return this.final ?? takeSnapshot(this.scope, this.outbox.saves);
+      return this.final ?? takeSnapshot(this.scope, this.outbox);
     };
     this.nextWrite ??= this.journal.write(current).then(
       () => true,
@@ -119,7 +131,7 @@ export class OfflineSession implements OutboxHost {
    */
   async end(keep: boolean, mayRetry = false): Promise<boolean> {
     clearTimeout(this.retry);
-    this.final ??= keep ? takeSnapshot(this.scope, this.outbox.saves) : emptySnapshot;
+    this.final ??= keep ? takeSnapshot(this.scope, this.outbox) : emptySnapshot;
     const stored = await this.store();
     await this.looking;
     if (stored || !mayRetry) await this.journal.close();
@@ -154,6 +166,7 @@ export class OfflineSession implements OutboxHost {
 
   changed(): void {
     if (this.ended) return;
+    this.outbox.tidy();
     void this.write();
     this.host.changed();
     for (const [entry, onlySaves] of this.inTheWay) {

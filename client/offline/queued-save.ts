@@ -1,67 +1,66 @@
-// What a save was asked to carry, kept apart from what has been typed since.
-import { differences } from '../../shared/custom/parts.js';
-import type { Row } from '../../shared/model/entity-type.js';
+import type { TierwireError } from '../../shared/errors.js';
 import { detectAllChanges } from '../../shared/tracking/changes/fields.js';
 import { strategies, type Strategy, walkGraph } from '../../shared/tracking/changes/save-graph.js';
-import type { Entry } from '../../shared/tracking/state/entry.js';
+import { type Entry, entryOf } from '../../shared/tracking/state/entry.js';
 import type { Outgoing, SaveQueue } from '../context/save-queue.js';
 import type { TrackingScope } from '../context/tracking-scope.js';
-import { changesOf, withChange } from '../portable/records.js';
+import { type Change, type Changes, changeSince } from './change.js';
 
-/** A save that was asked for and has no outcome yet. */
+/** A save that was asked for and is not stored yet. */
 export interface QueuedSave {
-  /** Each entity's unsaved values at that moment, or false for a removal. */
-  readonly changes: Map<Entry, Row | false>;
+  /** What was done since the saves before it. */
+  changes: Changes;
   readonly onConflict?: 'fail' | 'merge';
   /** Its latest request. */
   outgoing?: Outgoing;
+}
+
+export interface RefusedSave extends QueuedSave {
+  error: TierwireError;
+}
+
+/** Both are in the order in which they were asked for. */
+export interface Backlog {
+  readonly saves: QueuedSave[];
+  readonly refused: RefusedSave[];
 }
 
 /** The requests whose outcome is not known, in the order in which they will be settled. */
 export const unansweredIn = ({ unanswered, inherited }: SaveQueue): Outgoing[] =>
   unanswered ? [unanswered, ...inherited] : [...inherited];
 
-/** A value that was set back looks unchanged until the earlier save is accepted, so what those carry counts too. */
-export function changesToSave(
+/** The entities that a save of `roots` is about. A value that was set back may leave one looking unchanged. */
+export function entriesInScope(
   { tracker, queue }: TrackingScope,
   roots: readonly Entry[] | undefined,
   strategy: Strategy,
-  earlier: readonly QueuedSave[],
-): QueuedSave['changes'] {
+  earlier: Changes,
+): Set<Entry> {
   detectAllChanges(tracker);
-  const entries = new Set([
-    ...tracker.pending,
-    ...unansweredIn(queue).flatMap(({ changeSet }) => changeSet.changed),
-    ...earlier.flatMap(({ changes }) => [...changes.keys()]),
-  ]);
-  const reached = roots && (strategies[strategy].savesGraph ? walkGraph(tracker, roots).entries : new Set(roots));
-  const valuesToSave = (entry: Entry): Row => {
-    if (entry.flight) return entry.values.slice();
-    const asked = earlier.map(({ changes }) => changes.get(entry));
-    const wasAsked = (index: number): boolean => asked.some((row) => row && row[index] !== undefined);
-    return changesOf(entry).map((change, index) => (wasAsked(index) ? entry.values[index] : change));
-  };
-  const carried = [...entries].filter((entry) => !reached || reached.has(entry));
-  return new Map(carried.map((entry) => [entry, !entry.removed && valuesToSave(entry)]));
+  const unanswered = unansweredIn(queue).flatMap(({ changeSet }) => changeSet.changed);
+  const pending = new Set([...tracker.pending, ...unanswered, ...earlier.keys()].filter(({ tracked }) => tracked));
+  const reached = roots && (strategies[strategy].savesGraph ? walkGraph({ pending }, roots).entries : new Set(roots));
+  return reached ? new Set([...pending].filter((entry) => reached.has(entry))) : pending;
 }
 
-/** Hides what was typed after the save was asked for. Keys and links stay, since other entities depend on them. */
-export function rewind(entries: readonly Entry[], { changes }: QueuedSave): () => void {
-  const present = entries.map((entry) => ({ entry, values: entry.values, views: entry.views }));
-  for (const { entry, values } of present) {
-    const asked = changes.get(entry);
-    if (!asked) continue;
-    const earlier = values.slice();
-    for (const field of entry.changedFields()) {
-      const { index, identifying, foreignKeys, customFields } = field;
-      if (identifying || foreignKeys.length) continue;
-      const stored = entry.stored?.[index];
-      const stillEdited = customFields ? differences(stored, values[index]) : undefined;
-      earlier[index] = asked[index] === undefined ? stored : withChange(field, stored, asked[index], stillEdited);
-    }
-    Object.assign(entry, { values: earlier, views: undefined });
+export function changesSince(entries: Iterable<Entry>, earlier: Changes): Changes {
+  // A service call or an imported request has it, and only the answer will tell which of its values are saved.
+  const whole = ({ values, parents = [] }: Entry): Change => ({
+    kind: 'update',
+    values: [...values],
+    parents: [...parents],
+  });
+  const changes: Changes = new Map();
+  for (const entry of entries) {
+    const before = earlier.get(entry);
+    const change = entry.flight && !before && !entry.removed ? whole(entry) : changeSince(entry, before);
+    if (change) changes.set(entry, change);
   }
-  return () => {
-    for (const { entry, values, views } of present) Object.assign(entry, { values, views });
-  };
+  return changes;
 }
+
+/** Whether the rival's row still lies beneath the entity's edits. */
+export const isUnresolved = ({ entity }: { entity: object }): boolean => {
+  const entry = entryOf(entity);
+  return !!entry?.tracked && entry.latest !== undefined;
+};

@@ -21,7 +21,8 @@ import {
 } from '../portable/records.js';
 import { type Places, restoreRecords } from '../portable/restore.js';
 import { unseal } from './export-format.js';
-import { type QueuedSave, unansweredIn } from './queued-save.js';
+import { type Backlog, unansweredIn } from './queued-save.js';
+import { type BacklogRecord, readBacklog, writeBacklog } from './save-records.js';
 
 /** A request that may have been applied. It is only ever sent again as it is, under the same key. */
 interface RequestRecord {
@@ -31,25 +32,17 @@ interface RequestRecord {
   sent: Array<Array<{ entity: number; values: Values; parents: Record<string, number> } | null>>;
 }
 
-interface SaveRecord {
-  changes: Array<[entity: number, values: Values | false]>;
-  onConflict?: 'fail' | 'merge';
-  /** A place in `requests`. */
-  request?: number;
-}
-
-export interface Snapshot {
+/** Only the offline store has a backlog. */
+export interface Snapshot extends BacklogRecord {
   entities: EntityRecord[];
   requests: RequestRecord[];
-  /** Only in the offline store. */
-  saves?: SaveRecord[];
   /** Only in the offline store: the names of records whose content this one has taken over. */
   replaces?: string[];
 }
 
 export const emptySnapshot: Snapshot = { entities: [], requests: [] };
 
-export function takeSnapshot({ tracker, queue }: TrackingScope, saves?: readonly QueuedSave[]): Snapshot {
+export function takeSnapshot({ tracker, queue }: TrackingScope, backlog?: Backlog): Snapshot {
   // Signing out closes the tracker before its last snapshot, and a closed one takes every entity for detached.
   const { closed } = tracker;
   tracker.closed = false;
@@ -62,17 +55,10 @@ export function takeSnapshot({ tracker, queue }: TrackingScope, saves?: readonly
   const carried = requests.flatMap(({ changeSet }) => [...changeSet.sent.values()].flat().map(({ entry }) => entry));
   const entries = [...new Set([...tracker.pending, ...carried])].filter((entry) => !entry.detached);
   const places = new Map(entries.map((entry, place) => [entry, place]));
-  const writeSave = ({ changes, onConflict, outgoing }: QueuedSave): SaveRecord => ({
-    changes: [...changes]
-      .filter(([entry]) => places.has(entry))
-      .map(([entry, row]) => [places.get(entry) as number, row && writeValues(entry.type, row)]),
-    onConflict,
-    request: outgoing && requests.includes(outgoing) ? requests.indexOf(outgoing) : undefined,
-  });
   return {
     entities: entries.map((entry) => writeRecord(entry, places)),
     requests: requests.map((outgoing) => writeRequest(outgoing, places)),
-    saves: saves?.map(writeSave),
+    ...(backlog && writeBacklog(backlog, places, requests)),
   };
 }
 
@@ -108,21 +94,15 @@ export function readSnapshot(bytes: Uint8Array | ArrayBuffer): Snapshot {
 export function restoreSnapshot(
   { tracker, queue }: TrackingScope,
   snapshot: Snapshot,
-): { entities: object[]; skipped: Skipped[]; saves: QueuedSave[] } {
+): { entities: object[]; skipped: Skipped[]; backlog: Backlog } {
   const { places, skipped, finish } = restoreRecords(tracker, snapshot.entities);
   const requests = snapshot.requests.map((record) => restoreRequest(record, places));
   queue.inherited.push(...requests);
   queue.unanswered ??= queue.inherited.shift();
   finish();
   tracker.notifier.gather();
-  const saves = (snapshot.saves ?? []).map(({ changes, onConflict, request }) => {
-    const known = changes.flatMap(([place, values]) => {
-      const entry = places[place];
-      return entry ? [[entry, values && readValues(entry.type, values)] as const] : [];
-    });
-    return { changes: new Map(known), onConflict, outgoing: requests[request ?? -1] };
-  });
-  return { entities: places.flatMap((entry) => (entry ? [entry.entity] : [])), skipped, saves };
+  const backlog = readBacklog(snapshot, places, requests);
+  return { entities: places.flatMap((entry) => (entry ? [entry.entity] : [])), skipped, backlog };
 }
 
 function restoreRequest(record: RequestRecord, places: Places): Outgoing {

@@ -37,7 +37,7 @@ export class Login {
   userSession = { ended: false };
   /** Grows when the credentials change, which makes what replies say of the ones before out of date. */
   version = 0;
-  /** The user's login has run out. Their work stays for their return, and requests may go as nobody meanwhile. */
+  /** The gateway last saw nobody. A user's work stays for their return, and requests may go as nobody meanwhile. */
   #lapsed = false;
   /** The user whom another tab signed out. While this is set, the cookie is not this client's to use. */
   #displaced: string | undefined;
@@ -140,22 +140,20 @@ export class Login {
   /** The gateway saw this user. */
   #heard(seen: string | null): void {
     const { id } = this;
-    if (id === undefined) {
-      if (seen === null) return;
-      this.id = seen;
-      this.host.userChanged();
-    } else if (seen !== null && seen !== id) this.#become(null, true, id);
-    else {
-      // A socket may only have been opened with a cookie that has since been renewed.
-      if (seen === null && !this.#lapsed && this.readsCookie) this.host.cookieChanged();
-      this.#lapsed = seen === null;
-    }
+    if (seen !== null && id !== undefined && seen !== id) return this.#become(null, true, id);
+    // A socket may only have been opened with a cookie that has since been renewed.
+    if (seen === null && id !== undefined && !this.#lapsed && this.readsCookie) this.host.cookieChanged();
+    this.#lapsed = seen === null;
+    if (seen === null || id !== undefined) return;
+    this.id = seen;
+    this.host.userChanged();
   }
 
   /** Another tab signed in or out. */
   #noticed(user: string | null | undefined, former: string | null | undefined): void {
     if (this.host.connection.token || !this.readsCookie) return;
-    const own = this.#displaced ?? this.id ?? former ?? user;
+    // Until the gateway has said otherwise, drafts belong to whoever was signed in when the page was opened.
+    const own = this.#displaced ?? this.id ?? (this.#lapsed ? null : former) ?? user;
     if (own === user) {
       this.#displaced = undefined;
       this.#credentialsChanged();

@@ -119,6 +119,22 @@ await t.test('tabs that share a cookie', { skip: skipWithoutBrowser, timeout: 18
     t.equal((await signers('kept')).length, 1);
   });
 
+  await t.test('drafts pass to a login elsewhere only if nobody was signed in', async (t) => {
+    const open = await profile(t);
+    const other = await open();
+    await other(`await client.login('ada', 'any')`);
+    const ofAda = await open(withClasses('cookie: true'));
+    await ofAda(`ctx.create('Note', { body: 'draft of ada' })`);
+    await open.context.clearCookies();
+    const ofNobody = await open(withClasses('cookie: true'));
+    await ofNobody(`await client.describe(); ctx.create('Note', { body: 'draft of nobody' })`);
+    await other(`await client.login('bob', 'any')`);
+    await ofAda.until('!ctx.hasChanges');
+    await ofNobody.until(`Object.values(localStorage).join().endsWith(' 2')`);
+    t.equal(await ofNobody('return outcome(ctx.save())'), 'done');
+    t.equal((await signers('draft of nobody')).length, 1);
+  });
+
   await t.test('a token function that comes to give the token of another user', async (t) => {
     const open = await profile(t);
     const other = await open('{}');

@@ -23,8 +23,9 @@ async function portReached(hosts, query?) {
 }
 
 await t.test('the first host that will do is taken', async (t) => {
-  t.equal(await portReached([down, standby, primary]), standby.port);
+  t.equal(await portReached([down, standby, primary]), primary.port);
   for (const [role, hosts, expected] of [
+    ['any', [down, standby, primary], standby],
     ['read-write', [standby, down, primary], primary],
     ['primary', [standby, primary], primary],
     ['read-only', [primary, standby], standby],
@@ -60,6 +61,14 @@ await t.test('a host that says nothing is waited for once', async (t) => {
     0,
   );
   t.equal(asked, 1);
+});
+
+await t.test('a pool that fell back to the standby returns to the primary', async (t) => {
+  const { runtime } = await startGateway(t, { ...notesApp, db: { url: urlOf([primary, standby]) } });
+  await primary.crash();
+  await eventually('the standby answers', () => runtime.pool.query('table notes'));
+  await primary.start();
+  await t.resolves(eventually('writes work again', () => runtime.pool.query('delete from notes')));
 });
 
 await t.test('saves and live queries follow a failover', async (t) => {

@@ -41,6 +41,7 @@ export class Hub {
     this.feed = new FeedListener({
       url: directUrl ?? runtime.databaseUrl,
       notified: !pool.pooled || directUrl !== undefined,
+      Client: pool.Client,
       log,
       wanted: () => new Set([...this.index.watchedTables()].flatMap((table) => [...this.sourcesOf(table)])),
       onChanges: (changes) => this.onChanges(changes),

@@ -21,6 +21,12 @@ const PASSED_ON = [
   'sslnegotiation',
 ];
 
+export type ClientClass = new (config?: pg.ClientConfig) => pg.Client;
+
+export interface DialConfig extends pg.ClientConfig {
+  Client?: ClientClass;
+}
+
 /** One of a URL's hosts, and a way to it. */
 interface Route {
   readonly host: Host;
@@ -47,6 +53,11 @@ export class Dialer {
     this.roles = rolesOf(url);
     const host = this.hosts.find((host) => addressOf(host) === lastReached.get(text)) ?? (this.hosts[0] as Host);
     this.route = { host, encryption: encryptionsOf(url, host)[0], role: this.roles[0] };
+  }
+
+  /** No server was in the role that the URL prefers, though one may be by now. */
+  get isSecondBest(): boolean {
+    return this.route.role !== this.roles[0];
   }
 
   /** Whether `dial` has anything else to try, now that the current route has failed like this. */
@@ -81,7 +92,7 @@ export class Dialer {
   }
 
   /** Tries each host until one will do. Otherwise it throws a `StartupError` that says what to do about each. */
-  async dial(defaults?: pg.ClientConfig): Promise<pg.Client> {
+  async dial(defaults: DialConfig = {}): Promise<pg.Client> {
     const failures = new Map<Host, string>();
     const hosts = new Set([this.route.host, ...this.hosts]);
     for (const role of this.roles) {
@@ -98,12 +109,13 @@ export class Dialer {
   }
 
   /** A connection, or the failures worth telling. There are none when the server is only in another role. */
-  private async reach(host: Host, role: ServerRole, defaults?: pg.ClientConfig): Promise<pg.Client | unknown[]> {
+  private async reach(host: Host, role: ServerRole, config: DialConfig): Promise<pg.Client | unknown[]> {
+    const { Client = pg.Client, ...defaults } = config;
     let failures: unknown[] = [];
     for (const encryption of encryptionsOf(this.url, host)) {
       if (encryption.follows && !encryption.follows(failures.at(-1))) continue;
       const route = { host, encryption, role };
-      const client = new pg.Client(this.config(defaults, route));
+      const client = new Client(this.config(defaults, route));
       // A lost connection fails the next query; unheard, the event would end the process.
       client.on('error', () => {});
       try {

@@ -1,8 +1,6 @@
 import pg from 'pg';
-import { Dialer } from './dial.js';
+import { type ClientClass, Dialer } from './dial.js';
 import { hasRole } from './server-role.js';
-
-type ClientClass = new (config?: pg.ClientConfig) => pg.Client;
 
 interface DialingPoolConfig extends pg.PoolConfig {
   Client: ClientClass;
@@ -19,6 +17,8 @@ export class DialingPool extends pg.Pool {
     const dialer = (): Dialer => (made ??= new Dialer(url));
     super({
       ...config,
+      // Each client has its own, which the URL may set. Nothing waits in pg's queue.
+      connectionTimeoutMillis: 0,
       Client: dialingClient(Client, () => dialer().config(config)),
       // oxlint-disable-next-line no-misused-promises -- pg awaits it, though its types do not say so.
       async onConnect(client) {
@@ -33,24 +33,26 @@ export class DialingPool extends pg.Pool {
       },
     });
     this.dialer = dialer;
+    this.on('connect', () => void (dialer().isSecondBest && this.search().catch(() => {})));
   }
 
   override connect(): Promise<pg.PoolClient> {
     return super.connect().catch(async (error: unknown) => {
-      if (this.ending || isQueueTimeout(error)) throw error;
+      if (this.ending) throw error;
       const dialer = this.dialer();
       if (!dialer.hasAlternativeAfter(error)) throw dialer.explain(error);
-      await (this.searching ??= dialer
-        .dial()
-        .then((probe) => void probe.end())
-        .finally(() => (this.searching = undefined)));
+      await this.search();
       return super.connect();
     });
   }
-}
 
-const isQueueTimeout = (error: unknown): boolean =>
-  error instanceof Error && error.message === 'timeout exceeded when trying to connect';
+  private search(): Promise<void> {
+    return (this.searching ??= this.dialer()
+      .dial()
+      .then((probe) => void probe.end())
+      .finally(() => (this.searching = undefined)));
+  }
+}
 
 /** The pool makes clients where nothing catches, so one whose settings cannot be had fails as it connects. */
 function dialingClient(Client: ClientClass, configure: () => pg.ClientConfig): ClientClass {

@@ -1,5 +1,5 @@
 import type pg from 'pg';
-import { Dialer } from './dial.js';
+import { type DialConfig, Dialer } from './dial.js';
 import { PoolerSender } from './pooler-sender.js';
 import type { Queryable } from './queryable.js';
 import { SessionSettings } from './session-settings.js';
@@ -14,7 +14,7 @@ export interface OwnConnection extends Queryable {
 const settings = new SessionSettings();
 
 /** Its statements run under our settings, behind a pooler too. A failure is a `StartupError` that says what to do. */
-export async function openConnection(url: string, defaults?: pg.ClientConfig): Promise<OwnConnection> {
+export async function openConnection(url: string, defaults?: DialConfig): Promise<OwnConnection> {
   const client = await new Dialer(url).dial({ ...defaults, pipeline: true });
   const isDirect = await settings.pin(client).catch((error: unknown) => {
     client.connection.stream.destroy();

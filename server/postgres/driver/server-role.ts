@@ -17,8 +17,10 @@ const isRole = (name: string): name is ServerRole => Object.hasOwn(conditions, n
 
 /** The roles to look for, in order. A lone host is taken as it is, since there is none to choose instead. */
 export function rolesOf({ hosts, parameters }: DatabaseUrl): [ServerRole, ...ServerRole[]] {
-  const asked = parameters.target_session_attrs ?? (process.env.PGTARGETSESSIONATTRS || 'any');
+  const asked = parameters.target_session_attrs ?? process.env.PGTARGETSESSIONATTRS;
   if (hosts.length === 1) return ['any'];
+  // libpq would take a standby that comes first, where the gateway could not even keep a receipt.
+  if (!asked) return ['read-write', 'any'];
   if (asked === 'prefer-standby') return ['standby', 'any'];
   if (isRole(asked)) return [asked];
   throw new StartupError(

@@ -45,7 +45,6 @@ const waitLimit = {
   late: () => unreachable(new Error(`No connection came free within ${CONNECTION_WAIT_MS} ms.`)),
 };
 
-const CONNECT_TIMEOUT_MS = 10_000;
 const END_TIMEOUT_MS = 2000;
 // Clients can make up statements without end, and each one costs memory on every connection.
 const MOST_PREPARED = 500;
@@ -60,6 +59,7 @@ export class Pool implements Queryable {
   /** All waiting is done here, so pg's own queue, which knows no callers, stays empty. */
   readonly connections: FairShare;
   readonly privateParts = checkPrivateParts();
+  readonly Client = this.privateParts.rowReader ? RowReadingClient : pg.Client;
   private readonly pool: pg.Pool;
   private readonly ready = new Set<pg.PoolClient>();
   private readonly names = new Map<string, string>();
@@ -75,12 +75,11 @@ export class Pool implements Queryable {
     this.settings = new SessionSettings({ statement_timeout: String(options.statementTimeout) });
     this.pool = new DialingPool(options.url, {
       max: options.size,
-      connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
       idleTimeoutMillis: 60_000,
       keepAlive: true,
       // The system's default would take two hours to notice a server that has vanished.
       keepAliveInitialDelayMillis: 10_000,
-      Client: this.privateParts.rowReader ? RowReadingClient : pg.Client,
+      Client: this.Client,
       pipeline: true,
       types: applicationTypes,
       fallback_application_name: 'tierwire',

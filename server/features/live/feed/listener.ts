@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { FastifyBaseLogger } from 'fastify';
+import type { ClientClass } from '../../../postgres/driver/dial.js';
 import { openConnection } from '../../../postgres/driver/open-connection.js';
 import { Wakeup } from '../wakeup.js';
 import { Cursor } from './cursor.js';
@@ -7,6 +8,8 @@ import { CHANNEL, type TableChange } from './table-change.js';
 
 interface ListenerOptions {
   readonly url: string;
+  /** The pool's, which bounds the size of a row. */
+  readonly Client?: ClientClass;
   /** False behind a pooler, which passes no notifications on. */
   readonly notified: boolean;
   readonly log: FastifyBaseLogger;
@@ -78,6 +81,7 @@ export class FeedListener {
       connectionTimeoutMillis: ANSWER_MS,
       query_timeout: ANSWER_MS,
       keepAlive: true,
+      Client: options.Client,
       application_name: 'tierwire-live',
     });
     const { client } = connection;

@@ -1,6 +1,6 @@
 // Dates and times travel as text in one canonical spelling, so that equal values are equal strings.
 
-const DAY = String.raw`(\d{4,6})-(\d\d)-(\d\d)`;
+const DAY = String.raw`(\d{4,7})-(\d\d)-(\d\d)`;
 const CLOCK = String.raw`(\d\d:\d\d)(:\d\d)?(\.\d{1,9})?`;
 const datePattern = new RegExp(`^${DAY}( BC)?$`);
 const timePattern = new RegExp(`^${CLOCK}$`);

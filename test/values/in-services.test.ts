@@ -133,3 +133,13 @@ t.test('JSON keeps its digits through services, raw SQL and the JSON door', asyn
   t.equal(status, 200, 'a key and an original in another spelling are no conflict');
   t.equal((await metas())[1], '[1.10]');
 });
+
+t.test("JSON's null stays when the JSON door sends it back", async (t) => {
+  await started.query(`update team set meta = 'null'`);
+  await post('store', [{ code: 'Red', open: true, meta: null }]);
+  t.equal((await metas())[1], 'null');
+  await post('store', [{ code: 'Red', meta: 1, $original: { meta: null } }]);
+  t.equal((await metas())[1], '1');
+  await post('store', [{ code: 'Red', meta: null }]);
+  t.equal((await metas())[1], null);
+});

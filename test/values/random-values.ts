@@ -84,7 +84,7 @@ export function valueMakers(seed: number) {
     '"char"': oneOf('a', 'Z', '"'),
     bytea: (bytes = hex(2 * below(5))) => [`\\x${bytes}`, new Uint8Array(Buffer.from(bytes, 'hex'))],
     uuid: () => [8, 4, 4, 4, 12].map(hex).join('-'),
-    date: () => pick([day(), day(), `${day()} BC`, 'infinity']),
+    date: () => pick([day(), day(), `${day()} BC`, '5874897-12-31', 'infinity']),
     time: () => pick([clock(), '24:00:00']),
     timetz: () => `${clock()}${pick(['+02', '-09:30'])}`,
     timestamp: () => pick([`${day()}T${clock()}`, `${day()}T${clock()} BC`, '-infinity']),

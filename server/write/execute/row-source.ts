@@ -16,6 +16,13 @@ function withBoundsOf(stored: string, value: string, cast: string): string {
   );
 }
 
+/** `value`, with what a client could not see of `stored`. One that sends a whole row back has JSON's null as null. */
+function keepingUnseen({ type, cast }: Column, stored: string, value: string, wires: readonly unknown[]): string {
+  if (cast.endsWith('[]')) return withBoundsOf(stored, value, cast);
+  if (!/^jsonb?$/.test(type) || !wires.includes(null)) return value;
+  return `case when ${value} is null and ${type}_typeof(${stored}) = 'null' then ${stored} else ${value} end`;
+}
+
 /** The rows of a statement as parameters: plain ones for one row, and the columns of an `unnest` for more. */
 export class RowSource {
   private readonly lists: string[] = [];
@@ -56,8 +63,7 @@ export class RowSource {
   /** What an update leaves in the place of `stored`. */
   replacing(wires: readonly unknown[], column: Column, stored: string): string {
     const value = this.add(wires, column);
-    const { cast } = column;
-    return this.givenOr(wires, column, cast.endsWith('[]') ? withBoundsOf(stored, value, cast) : value, stored);
+    return this.givenOr(wires, column, keepingUnseen(column, stored, value, wires), stored);
   }
 
   private givenOr(wires: readonly unknown[], { cast }: Column, value: string, otherwise: string | undefined): string {

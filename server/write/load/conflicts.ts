@@ -29,6 +29,9 @@ class ClaimConflict extends RowConflict {
   }
 }
 
+/** The JSON door has one null for JSON's and SQL's. */
+const withOneNull = (wire: unknown): unknown => (Array.isArray(wire) ? wire.map(withOneNull) : (wire ?? 'null'));
+
 /** The columns that do not hold what the row's reader saw, to the letter. Undefined when the row is gone. */
 function changedColumns({ batch: { type, table, stored, originals }, row }: BatchRow): Column[] | undefined {
   const [current, expected] = [stored[row], originals[row]];
@@ -40,10 +43,10 @@ function changedColumns({ batch: { type, table, stored, originals }, row }: Batc
   });
 }
 
-const valuesOf = ({ batch, row }: BatchRow, { field: { index } }: Column): Row => [
-  batch.stored[row]?.[index],
-  batch.originals[row]?.[index],
-];
+const valuesOf = ({ batch, row }: BatchRow, { type, field: { index } }: Column): Row =>
+  [batch.stored[row]?.[index], batch.originals[row]?.[index]].map((wire) =>
+    /^jsonb?$/.test(type) || (/^jsonb?\[/.test(type) && wire) ? withOneNull(wire) : wire,
+  );
 
 /** Whether two values that differ in their text can be equal, as 2.5 and 2.50 are. */
 function mayBeEqual(column: Column, values: Row): boolean {

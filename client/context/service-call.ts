@@ -58,8 +58,7 @@ export class ServiceCall {
     const timeline = this.tracker?.timeline;
     const begun = (this.begun = timeline?.begin('call'));
     try {
-      const reply = await invoke(link.connection, request, options);
-      if (reply[3]?.stream) streams();
+      const reply = await invoke(link.connection, request, options, streams);
       if (reply[1] === ReplyKind.stream) return { [Symbol.asyncIterator]: () => this.stream(request, scope) };
       if (reply[3]?.tables) return await this.read(reply, scope);
       throwIfError(reply, this.changeSet?.sent);

@@ -66,6 +66,8 @@ export class Connection {
   position: string | undefined;
   /** By destination and method, whether it may be sent again, as far as replies have told. */
   readonly resendable = new Map<string, Map<string, boolean>>();
+  /** The methods that replies have shown to stream, each after its destination and a space. */
+  readonly streaming = new Set<string>();
   #session = randomName();
   #lastId = 0;
   readonly #queue: Array<OpenCall & PendingCall> = [];

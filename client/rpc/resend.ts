@@ -1,6 +1,6 @@
 // When a request may be sent again, and how long to keep at it.
 import { hasCode, TierwireError } from '../../shared/errors.js';
-import type { WireError, WireReply } from '../../shared/wire/envelope.js';
+import { ReplyKind, type WireError, type WireReply } from '../../shared/wire/envelope.js';
 import { TransportError } from '../transport/transport.js';
 import { backoff } from './backoff.js';
 import type { CallOptions, Connection, Request } from './connection.js';
@@ -115,8 +115,26 @@ function correctClock(connection: Connection, request: Request, [, , error]: Wir
   request.key = connection.newKey();
 }
 
-/** Calls a service method once. If the reply is lost, only a `@Transactional` method is sent again. */
-export async function invoke(connection: Connection, request: Request, options: ResendOptions): Promise<WireReply> {
+/** Calls a service method. `streams` hears, before the outcome, that the method is known to stream. */
+export async function invoke(
+  connection: Connection,
+  request: Request,
+  options: ResendOptions,
+  streams: () => void,
+): Promise<WireReply> {
+  const { streaming } = connection;
+  const name = (): string => `${request.destination} ${request.method}`;
+  try {
+    const reply = await callOnce(connection, request, options);
+    if (reply[1] === ReplyKind.stream || reply[3]?.stream) streaming.add(name());
+    return reply;
+  } finally {
+    if (streaming.size && streaming.has(name())) streams();
+  }
+}
+
+/** If the reply is lost, only a `@Transactional` method is sent again. */
+async function callOnce(connection: Connection, request: Request, options: ResendOptions): Promise<WireReply> {
   let reply: WireReply;
   try {
     reply = await connection.call(request, options);

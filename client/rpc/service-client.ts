@@ -45,8 +45,7 @@ export class ServiceClient extends BaseClient {
     return createProxy(async (method, values, streams) => {
       const args = values.map((value, at) => packValue(value, `arguments[${at}]`, refuseEntity));
       const request = { destination, method, args, extras: { plain: true }, userSession: login.userSession };
-      const reply = await invoke(connection, request, options);
-      if (reply[3]?.stream) streams();
+      const reply = await invoke(connection, request, options, streams);
       return reply[1] === ReplyKind.stream ? { [Symbol.asyncIterator]: () => items(request) } : resultOf(reply);
     });
   }

@@ -209,6 +209,10 @@ t.test('a refusal waits for the reader of a stream, while that of a plain call i
   void locked.add(1, 2);
   await until(() => unhandled.length);
   await client.service<Lab>('lab').add(1, 2);
+  // No reply tells of this one, but the method is known by now.
+  void locked.failing();
+  await client.close();
+  await sleep(20);
   t.same(unhandled, ['UNAUTHENTICATED']);
   await t.rejects(unread[Symbol.asyncIterator]().next(), { code: 'UNAUTHENTICATED' });
 });

@@ -21,4 +21,6 @@ export { fromPlain, type Plain, toPlain } from './portable/plain.js';
 export type { Skipped } from './portable/records.js';
 export { connectServices, type ServiceClient } from './rpc/service-client.js';
 export type { AnyService, ServiceProxy } from './rpc/service-proxy.js';
+export { permissions } from './context/permissions.js';
+export type { EntityPermissions, TypePermissions } from '../shared/wire/permissions.js';
 export { validateEntity } from './context/validate-entity.js';

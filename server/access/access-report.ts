@@ -1,8 +1,8 @@
-import { inspect } from 'node:util';
 import type { EntityType } from '../../shared/model/entity-type.js';
 import type { Model } from '../../shared/model/model.js';
 import type { Rules } from '../calls/rules.js';
 import type { ServiceDefinition } from '../services/decorators.js';
+import { describeGranted, describeRowRule } from './describe-rules.js';
 import { rights } from './entity-rules.js';
 import type { Policy } from './policy.js';
 
@@ -11,23 +11,22 @@ const who = ({ constraints }: Policy, name: string | undefined): string =>
 
 function entityLines(policy: Policy, type: EntityType): string[] {
   const rules = policy.rulesOf(type);
+  const named = (name: string | undefined): string => who(policy, name);
   const lines = [
     `  ${type.name}${rules.direct ? '' : ', only through services'}${rules.maxRows ? `, at most ${rules.maxRows} rows a query` : ''}`,
   ];
   const granted = new Map<string, string[]>();
   for (const right of type.readOnly ? (['read'] as const) : rights) {
-    const holder = who(policy, rules.rights[right].constraint);
+    const holder = describeGranted(rules.rights[right], named);
     granted.set(holder, [...(granted.get(holder) ?? []), right]);
   }
   for (const [holder, held] of granted) lines.push(`    ${held.join(', ')}: ${holder}`);
-  for (const { where, unless } of rules.rows) {
-    lines.push(
-      `    rows where ${inspect(where, { depth: null, breakLength: Number.POSITIVE_INFINITY, compact: true })}${unless ? `, unless ${who(policy, unless)}` : ''}`,
-    );
-  }
+  for (const rule of rules.rows) lines.push(`    ${describeRowRule(rule, named)}`);
+  for (const { field, value } of rules.presets) lines.push(`    set ${field.name}: ${String(value)}`);
   for (const name of [...type.fieldsByName.keys(), ...type.relations.keys()]) {
-    for (const [use, assigned] of Object.entries(rules.members.get(name) ?? {})) {
-      if (assigned) lines.push(`    ${use} ${name}: ${who(policy, assigned.constraint)}`);
+    for (const use of ['read', 'write'] as const) {
+      const rule = rules.members.get(name)?.[use];
+      if (rule) lines.push(`    ${use} ${name}: ${describeGranted(rule, named)}`);
     }
   }
   return lines;

@@ -1,20 +1,45 @@
-import { badRequest } from '../../shared/errors.js';
 import type { EntityType, Field, Relation } from '../../shared/model/entity-type.js';
-import { allOf, type Expression } from '../../shared/query/tree.js';
-import type { Caller } from './caller.js';
-import type { Assigned, Right } from './entity-rules.js';
-import { type Policy, Refusal } from './policy.js';
+import type { Expression } from '../../shared/query/tree.js';
+import type { Right } from './entity-rules.js';
+import type { Refusal } from './policy.js';
 
-/** What one caller may do with entities. Every read and write of the database asks here. */
+/** A right that the caller has only on the rows that pass a condition. */
+export interface RowCheck {
+  /** `read` and `write` are about `field`, and the others about the entity. */
+  readonly right: Right | 'write';
+  readonly field?: Field;
+  readonly condition: Expression;
+  refusal(): Refusal;
+}
+
+/** What the server puts in a field of a new row. */
+export interface PresetValue {
+  readonly field: Field;
+  /** Undefined when the caller lacks the claim. */
+  readonly wire: unknown;
+  /** For an insert that is left without it. */
+  refusal(): Refusal;
+}
+
+/**
+ * What one caller may do with entities. Every read and write of the database asks here. Where a right depends on the
+ * row, `can` and `canWrite` say that there may be such rows, and `checks` says which.
+ */
 export interface Access {
   readonly restricted: boolean;
   /** It is a client that asks, not service code: `direct: false` and `@Internal` hold as well. */
   readonly forClient: boolean;
-  /** Equal for callers who get the same answer to everything but `rows`. */
+  /** Equal for callers who get the same answer to everything but `rows`, `shows`, `checks` and `presets`. */
   readonly rightsKey: string;
+  /** The entities whose rows make users members of organisations. */
+  readonly memberships: readonly EntityType[];
   can(type: EntityType, right: Right): boolean;
   require(type: EntityType, right: Right): void;
+  /** On every row. So code that knows nothing of conditions hides a field that has one. */
   canRead(member: Field | Relation): boolean;
+  /** On every row, or on those that pass `shows`. */
+  mayRead(field: Field): boolean;
+  /** For a field, as `mayRead`. */
   requireRead(member: Field | Relation): void;
   /** Like `canRead` without asking about the target, which service code may have read unrestricted on purpose. */
   canShow(relation: Relation): boolean;
@@ -22,140 +47,47 @@ export interface Access {
   requireWrite(field: Field): void;
   /** What a row must satisfy to exist for this caller. */
   rows(type: EntityType): Expression | undefined;
+  /** What a row must satisfy for the caller to read this field of it. */
+  shows(field: Field): Expression | undefined;
+  checks(type: EntityType): readonly RowCheck[];
+  presets(type: EntityType): readonly PresetValue[];
   maxRows(type: EntityType): number | undefined;
 }
+
+const NONE: readonly never[] = [];
 
 export const unrestricted: Access = {
   restricted: false,
   forClient: false,
   rightsKey: 'unrestricted',
+  memberships: NONE,
   can: () => true,
   require() {},
   canRead: () => true,
+  mayRead: () => true,
   requireRead() {},
   canShow: () => true,
   canWrite: () => true,
   requireWrite() {},
   rows: () => undefined,
+  shows: () => undefined,
+  checks: () => NONE,
+  presets: () => NONE,
   maxRows: () => undefined,
 };
 
-/** `access` with other row rules. */
-export const withRowRules = (access: Access, rows: Access['rows']): Access =>
-  Object.assign(Object.create(access) as Access, { rows });
+/** What a rule about reading is for: the rows of an entity, or one of their fields. */
+export type Subject = EntityType | Field;
 
-const isRelation = (member: Field | Relation): member is Relation => 'target' in member;
+export const ruleOn = (access: Access, subject: Subject): Expression | undefined =>
+  'owner' in subject ? access.shows(subject) : access.rows(subject);
 
-/** The fields and entities that a relation gives away. */
-function partsOf({ foreignKey, onward, target }: Relation): { types: EntityType[]; fields: Field[] } {
-  const keys = onward ? [foreignKey, onward] : [foreignKey];
-  return {
-    types: onward ? [onward.child, target] : [target],
-    fields: keys.flatMap((key) => [...key.fields, ...key.references]),
-  };
-}
+/** `access` with other conditions. */
+export const withConditions = (access: Access, others: Partial<Pick<Access, 'rows' | 'shows' | 'checks'>>): Access =>
+  Object.assign(Object.create(access) as Access, others);
 
-export class CallerAccess implements Access {
-  readonly restricted = true;
-
-  constructor(
-    private readonly policy: Policy,
-    private readonly caller: Caller,
-    readonly forClient: boolean,
-    /** The application's query interceptors. */
-    private readonly intercept: (type: EntityType) => Expression | undefined,
-  ) {}
-
-  get rightsKey(): string {
-    return `${this.forClient} ${this.policy.verdictsFor(this.caller)}`;
-  }
-
-  can(type: EntityType, right: Right): boolean {
-    const { direct, rights } = this.policy.rulesOf(type);
-    return (
-      (direct || !this.forClient) &&
-      (right === 'read' || !type.readOnly) &&
-      this.policy.allows(rights[right], this.caller)
-    );
-  }
-
-  require(type: EntityType, right: Right): void {
-    if (this.can(type, right)) return;
-    const { name } = type;
-    const { direct, rights } = this.policy.rulesOf(type);
-    const facts = { entity: name };
-    this.policy.require(rights[right], this.caller, `${right} ${name}`, facts);
-    if (direct || !this.forClient)
-      throw new Refusal('FORBIDDEN', `${name} is read-only.`, 'the entity is read-only', facts);
-    throw new Refusal(
-      'FORBIDDEN',
-      `${name} can be reached only through services.`,
-      `${this.policy.place(['entities', name, 'direct'])} is false`,
-      facts,
-    );
-  }
-
-  canRead(member: Field | Relation): boolean {
-    if (isRelation(member))
-      return this.canShow(member) && partsOf(member).types.every((type) => this.can(type, 'read'));
-    return !(member.internal && this.forClient) && !this.refusing(member, 'read');
-  }
-
-  canShow(relation: Relation): boolean {
-    if ((relation.internal && this.forClient) || this.refusing(relation, 'read')) return false;
-    return partsOf(relation).fields.every((field) => this.canRead(field));
-  }
-
-  requireRead(member: Field | Relation): void {
-    this.requireMember(member, 'read');
-    if (!isRelation(member)) return;
-    const { types, fields } = partsOf(member);
-    for (const type of types) this.require(type, 'read');
-    for (const field of fields) this.requireMember(field, 'read');
-  }
-
-  canWrite(field: Field): boolean {
-    return !(field.internal && this.forClient) && !this.refusing(field, 'write');
-  }
-
-  requireWrite(field: Field): void {
-    this.requireMember(field, 'write');
-  }
-
-  rows(type: EntityType): Expression | undefined {
-    const { policy, caller } = this;
-    let all: Expression | undefined;
-    for (const rule of policy.rulesOf(type).rows)
-      if (!policy.constraints.check(rule.unless, caller).allowed) all = allOf(all, rule.expressionFor(caller.user));
-    const filter = this.intercept(type);
-    return filter ? allOf(all, filter) : all;
-  }
-
-  maxRows(type: EntityType): number | undefined {
-    return this.policy.rulesOf(type).maxRows;
-  }
-
-  private requireMember(member: Field | Relation, use: 'read' | 'write'): void {
-    const facts = { entity: member.owner.name, field: member.name };
-    // Answered like a name that does not exist, which for a client it does not.
-    if (member.internal && this.forClient)
-      throw badRequest(`${facts.entity} has no ${isRelation(member) ? 'relation' : 'field'} ${facts.field}.`, facts);
-    const assigned = this.refusing(member, use);
-    if (assigned) throw this.policy.refusal(assigned, this.caller, `${use} ${facts.entity}.${facts.field}`, facts);
-  }
-
-  /** The rule that keeps the caller from a member. Without a `write` rule, only those who may read it may write it. */
-  private refusing(member: Field | Relation, use: 'read' | 'write'): Assigned | undefined {
-    const { members } = this.policy.rulesOf(member.owner);
-    if (!members.size) return undefined;
-    // Writing a foreign key is writing the reference over it.
-    const references =
-      use === 'write' && !isRelation(member) ? member.foreignKeys.flatMap((key) => key.reference ?? []) : [];
-    for (const { name } of [member, ...references]) {
-      const rule = members.get(name);
-      const assigned = rule?.[use] ?? rule?.read;
-      if (assigned && !this.policy.allows(assigned, this.caller)) return assigned;
-    }
-    return undefined;
-  }
-}
+/** The checks that decide which fields of a row the caller sees. */
+export const readChecks = (access: Access, type: EntityType): readonly RowCheck[] => {
+  const checks = access.checks(type);
+  return checks.length ? checks.filter(({ right }) => right === 'read') : checks;
+};

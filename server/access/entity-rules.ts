@@ -1,10 +1,11 @@
 // The `entities` section, checked against the model and arranged by type.
-import { TierwireError } from '../../shared/errors.js';
-import type { EntityType } from '../../shared/model/entity-type.js';
+import type { EntityType, Field, Relation } from '../../shared/model/entity-type.js';
 import type { Model } from '../../shared/model/model.js';
-import type { EntitySettings, Settings } from '../config/settings.js';
+import type { Settings } from '../config/settings.js';
 import { type SettingsPath, settingsError } from '../config/settings-error.js';
-import { RowRule } from './row-rule.js';
+import { Condition } from './condition.js';
+import type { Memberships } from './memberships.js';
+import { atSetting, membersOf, RuleCompiler } from './rule-compiler.js';
 
 export type Right = 'read' | 'insert' | 'update' | 'delete';
 
@@ -16,93 +17,100 @@ export interface Assigned {
   readonly path: SettingsPath;
 }
 
+/** Gives a right to those who pass the constraint, on the rows that pass the condition if there is one. */
+export interface Grant extends Assigned {
+  readonly condition?: Condition;
+}
+
+/** Who has one right on an entity or a field. Any one grant is enough, and there is always one. */
+export interface Granted {
+  readonly grants: readonly Grant[];
+  readonly path: SettingsPath;
+}
+
+/** A row exists for the caller if it passes `condition`, or if they can read the row at the other end of `via`. */
+export type RowRule = { readonly unless: string | undefined; readonly path: SettingsPath } & (
+  | { readonly condition: Condition; readonly via?: undefined }
+  | { readonly via: Relation; readonly condition?: undefined }
+);
+
+/** A field that the server fills in on insert. */
+export interface Preset {
+  readonly field: Field;
+  /** As the settings give it: a value, or `$user.<claim>`. */
+  readonly value: unknown;
+  readonly path: SettingsPath;
+}
+
+export interface MemberRules {
+  readonly read?: Granted;
+  readonly write?: Granted;
+}
+
 export interface EntityRules {
-  readonly rights: Readonly<Record<Right, Assigned>>;
+  readonly rights: Readonly<Record<Right, Granted>>;
   readonly rows: readonly RowRule[];
   /** By the name of a field or a relation. */
-  readonly members: ReadonlyMap<string, { read?: Assigned; write?: Assigned }>;
+  readonly members: ReadonlyMap<string, MemberRules>;
+  readonly presets: readonly Preset[];
   readonly direct: boolean;
   readonly maxRows: number | undefined;
 }
 
-const membersOf = (type: EntityType): string[] => [...type.fieldsByName.keys(), ...type.relations.keys()];
-
-export function compileEntityRules(settings: Settings, model: Model): Map<EntityType, EntityRules> {
+function checkNames(settings: Settings, model: Model): void {
   for (const [name, entity] of Object.entries(settings.entities)) {
     const types = name === '*' ? [...model.types.values()] : [model.types.get(name)];
     if (types.includes(undefined)) {
       throw settingsError(settings, ['entities', name], 'unknown entity', { given: name, known: model.types.keys() });
     }
-    const known = new Set(types.flatMap((type) => (type ? membersOf(type) : [])));
-    for (const member of Object.keys(entity.fields)) {
-      if (known.has(member)) continue;
-      throw settingsError(settings, ['entities', name, 'fields', member], 'unknown field', { given: member, known });
+    for (const key of ['fields', 'set'] as const) {
+      const known = new Set(
+        types.flatMap((type) => (!type ? [] : key === 'set' ? [...type.fieldsByName.keys()] : membersOf(type))),
+      );
+      const given = Object.keys(entity[key]).find((member) => !known.has(member));
+      if (given !== undefined)
+        throw settingsError(settings, ['entities', name, key, given], 'unknown field', { given, known });
     }
   }
-  return new Map([...model.types.values()].map((type) => [type, rulesOf(settings, type)]));
 }
 
-/** An entity's own section goes before `"*"`, key by key. */
-function rulesOf(settings: Settings, type: EntityType): EntityRules {
-  const sections = [type.name, '*'].flatMap((name) => {
-    const section: EntitySettings | undefined = Object.hasOwn(settings.entities, name)
-      ? settings.entities[name]
-      : undefined;
-    return section ? [{ section, path: ['entities', name] }] : [];
-  });
-  const assigned = (right: Right): Assigned => {
-    for (const { section, path } of sections) {
-      const key = section[right] !== undefined || right === 'read' ? right : 'write';
-      if (section[key] !== undefined) return { constraint: section[key], path: [...path, key] };
+/** Each `via` brings in the rules of its target, so a circle of them would never end. */
+function refuseCircles(settings: Settings, rules: ReadonlyMap<EntityType, EntityRules>): void {
+  const cleared = new Set<EntityType>();
+  const visit = (type: EntityType, trail: readonly EntityType[]): void => {
+    for (const { via, path } of cleared.has(type) ? [] : (rules.get(type)?.rows ?? [])) {
+      if (!via) continue;
+      const reached = [...trail, type, via.target];
+      const circle = reached.slice(reached.indexOf(via.target)).map(({ name }) => name);
+      if (circle.length > 1)
+        throw settingsError(settings, [...path, 'via'], `goes round in a circle: ${circle.join(' via ')}`);
+      visit(via.target, [...trail, type]);
     }
-    return { constraint: undefined, path: ['entities', type.name] };
+    cleared.add(type);
   };
+  for (const type of rules.keys()) visit(type, []);
+}
 
-  const members = new Map<string, { read?: Assigned; write?: Assigned }>();
-  for (const { section, path } of sections.toReversed()) {
-    for (const [name, rule] of Object.entries(section.fields)) {
-      const at = (key: 'read' | 'write'): Assigned | undefined =>
-        rule[key] === undefined
-          ? members.get(name)?.[key]
-          : { constraint: rule[key], path: [...path, 'fields', name, key] };
-      const field = type.fieldsByName.get(name);
-      if (rule.read !== undefined && (field?.key || field?.version)) {
-        throw settingsError(
-          settings,
-          [...path, 'fields', name, 'read'],
-          `${type.name}.${name} is a key or version, which cannot be hidden`,
-        );
-      }
-      members.set(name, { read: at('read'), write: at('write') });
-    }
-  }
-
-  const withRows = sections.find(({ section }) => section.rows?.length);
-  const rows = (withRows?.section.rows ?? []).map(({ where, unless }, index) => {
-    const path = [...(withRows?.path ?? []), 'rows', index];
-    try {
-      return new RowRule(type, where, unless, path);
-    } catch (error) {
-      if (!(error instanceof TierwireError)) throw error;
-      const choice = error.field && error.entity === type.name && !membersOf(type).includes(error.field);
-      throw settingsError(
+export function compileEntityRules(
+  settings: Settings,
+  model: Model,
+  memberships: Memberships,
+): Map<EntityType, EntityRules> {
+  checkNames(settings, model);
+  for (const { name, type, where } of memberships.values())
+    if (where)
+      atSetting(
         settings,
-        [...path, 'where'],
-        error.message,
-        choice ? { given: error.field ?? '', known: membersOf(type) } : undefined,
+        type,
+        ['security', 'memberships', name, 'where'],
+        () => new Condition(type, where, new Map()),
       );
-    }
-  });
-  return {
-    rights: {
-      read: assigned('read'),
-      insert: assigned('insert'),
-      update: assigned('update'),
-      delete: assigned('delete'),
-    },
-    rows,
-    members,
-    direct: sections.find(({ section }) => section.direct !== undefined)?.section.direct ?? true,
-    maxRows: sections.find(({ section }) => section.maxRows !== undefined)?.section.maxRows,
-  };
+  const rules = new Map(
+    Array.from(
+      model.types.values(),
+      (type) => [type, new RuleCompiler(settings, type, memberships).compile()] as const,
+    ),
+  );
+  refuseCircles(settings, rules);
+  return rules;
 }

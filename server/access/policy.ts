@@ -5,7 +5,8 @@ import type { Settings } from '../config/settings.js';
 import { dottedPath } from '../config/settings-error.js';
 import type { Caller, Verdict } from './caller.js';
 import { Constraints } from './constraints/constraints.js';
-import { type Assigned, compileEntityRules, type EntityRules } from './entity-rules.js';
+import { type Assigned, compileEntityRules, type EntityRules, type Grant, type Granted } from './entity-rules.js';
+import { compileMemberships, type Memberships } from './memberships.js';
 
 /** A refusal. Its reason names the rule, and goes to the log but never to the caller. */
 export class Refusal extends TierwireError {
@@ -24,6 +25,7 @@ let policies = 0;
 /** The access rules of one version of the settings. */
 export class Policy {
   readonly constraints: Constraints;
+  readonly memberships: Memberships;
   private readonly entities: Map<EntityType, EntityRules>;
   private readonly id = ++policies;
   /** The constraints that rights on entities and their members depend on. */
@@ -34,12 +36,13 @@ export class Policy {
     model: Model,
   ) {
     this.constraints = new Constraints(settings);
-    this.entities = compileEntityRules(settings, model);
+    this.memberships = compileMemberships(settings, model);
+    this.entities = compileEntityRules(settings, model, this.memberships);
     const assignments = [...this.entities.values()].flatMap(({ rights, members }) => [
       ...Object.values(rights),
       ...[...members.values()].flatMap(({ read, write }) => [read, write]),
     ]);
-    this.assigned = new Set(assignments.map((assigned) => assigned?.constraint));
+    this.assigned = new Set(assignments.flatMap((granted) => granted?.grants.map(({ constraint }) => constraint)));
   }
 
   /** Equal for callers who have the same rights on all entities under this very policy. */
@@ -55,6 +58,11 @@ export class Policy {
 
   allows({ constraint }: Assigned, caller: Caller): boolean {
     return this.constraints.check(constraint, caller).allowed;
+  }
+
+  /** The grants whose constraints the caller passes. */
+  grantsFor({ grants }: Granted, caller: Caller): Grant[] {
+    return grants.filter((grant) => this.allows(grant, caller));
   }
 
   /** The verdict, with the place where the constraint is assigned in its reason. */
@@ -73,9 +81,11 @@ export class Policy {
     if (!this.allows(assigned, caller)) throw this.refusal(assigned, caller, action, facts);
   }
 
-  refusal(assigned: Assigned, caller: Caller, action: string, facts?: ErrorFacts): Refusal {
-    const { reason } = this.explain(assigned, caller);
-    return this.constraints.needsLogin(assigned.constraint, caller)
+  /** For a caller who passes none of the constraints. */
+  refusal(rule: Assigned | Granted, caller: Caller, action: string, facts?: ErrorFacts): Refusal {
+    const all = 'grants' in rule ? rule.grants : [rule];
+    const reason = all.map((assigned) => this.explain(assigned, caller).reason).join('; ');
+    return all.some(({ constraint }) => this.constraints.needsLogin(constraint, caller))
       ? new Refusal('UNAUTHENTICATED', `Sign in to ${action}.`, reason, facts)
       : new Refusal('FORBIDDEN', `You may not ${action}.`, reason, facts);
   }

@@ -67,7 +67,7 @@ async function answerWithEntities(call: ActiveCall, returned: unknown): Promise<
     throw cause instanceof TierwireError ? new TierwireError('INTERNAL', cause.message, { cause }) : cause;
   }
   if (tables && call.extras.graph) await loadGraphs(call, tables.roots);
-  return withinLimits(call, { value, extras: tables || call.openWorkspace ? open().finish() : undefined });
+  return withinLimits(call, { value, extras: tables || call.openWorkspace ? await open().finishByRow() : undefined });
 }
 
 const isCandidate = (object: object): boolean =>

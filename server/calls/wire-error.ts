@@ -5,6 +5,7 @@ import { type Entry, entryOf } from '../../shared/tracking/state/entry.js';
 import type { WireConflict, WireError, WireIssue } from '../../shared/wire/envelope.js';
 import { packValue } from '../../shared/wire/values.js';
 import { Refusal } from '../access/policy.js';
+import { cutByRules } from '../write/load/conflicts.js';
 import type { Workspace } from '../write/workspace/workspace.js';
 
 const MOST_ISSUES = 1000;
@@ -16,7 +17,9 @@ function conflictsOf({ conflicts }: TierwireError, { request, clientAccess }: Wo
     if (row === undefined || !(conflict instanceof RowConflict)) return [];
     const theirs = RowConflict.theirsOf(conflict);
     const shown = entry.type.fields.filter(
-      (field) => theirs?.[field.index] !== undefined && clientAccess.canRead(field),
+      (field) =>
+        theirs?.[field.index] !== undefined &&
+        (cutByRules.has(conflict) ? clientAccess.mayRead(field) : clientAccess.canRead(field)),
     );
     return {
       type: entry.type.name,

@@ -10,8 +10,10 @@ import {
   mapping,
   mismatch,
   named,
+  readText,
   scalar,
   section,
+  shorthand,
   text,
   textAs,
   timeout,
@@ -74,18 +76,48 @@ export function destinationSchema(names: DefinedNames) {
   });
 }
 
-const filter = scalar<Record<string, unknown>>({ type: 'object', minProperties: 1 }, (value) => {
+export const filter = scalar<Record<string, unknown>>({ type: 'object', minProperties: 1 }, (value) => {
   if (!isPlainObject(value)) throw new BadValue(mismatch('a filter, such as { companyId: $user.companyId }', value));
   if (Object.keys(value).length === 0) throw new BadValue('is empty and would match every row');
   return value;
 });
 
-export function entitySchema(names: DefinedNames) {
-  const right = reference('constraint', names.constraints).optional();
-  const rowRule = mapping({
-    where: filter.describe("The rows that the caller may see and change. `$user.name` stands for the caller's claim."),
-    unless: right.describe('Callers who pass this constraint are exempt.'),
+/** A constraint's name, a grant, or a list of these. It becomes a list of grants. */
+function rightSchema(names: DefinedNames) {
+  const name = reference('constraint', names.constraints);
+  const grant = mapping({
+    constraint: name.default('authenticated').describe('Who has the right.'),
+    where: filter.optional().describe('The rows on which they have it.'),
   });
+  const spelt = shorthand<string, typeof grant>(grant, [{ type: 'string' }], (value) => {
+    if (isPlainObject(value)) {
+      if (Object.keys(value).length) return value;
+      throw new BadValue('is empty; give a constraint, a where, or both');
+    }
+    const constraint = readText(value, 'the name of one constraint, or a grant');
+    if (names.constraints.includes(constraint)) return { constraint };
+    throw new BadValue('unknown constraint', { given: constraint, known: names.constraints });
+  });
+  return list(spelt, { filled: true });
+}
+
+const presetValue = scalar<string | number | boolean>({ type: ['string', 'number', 'boolean'] }, (value) => {
+  if (typeof value === 'bigint') return String(value);
+  if (typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean') return value;
+  throw new BadValue(mismatch('a claim, such as $user.id, or a value', value));
+});
+
+export function entitySchema(names: DefinedNames) {
+  const right = rightSchema(names).optional();
+  const rowRule = mapping({
+    where: filter
+      .optional()
+      .describe("The rows that the caller may see and change. `$user.name` stands for the caller's claim."),
+    via: text.optional().describe('A relation. The caller may see the rows whose related row they may read.'),
+    unless: reference('constraint', names.constraints)
+      .optional()
+      .describe('Callers who pass this constraint are exempt.'),
+  }).refine(({ where, via }) => !where !== !via, { message: 'needs either where or via' });
   const fieldRule = mapping({
     read: right.describe('Who may see the field, or filter and sort on it.'),
     write: right.describe('Who may set the field.'),
@@ -98,6 +130,9 @@ export function entitySchema(names: DefinedNames) {
     delete: right.describe('Who may delete, in place of `write`.'),
     rows: list(rowRule).prefault([]).describe('Row rules. All of them hold.'),
     fields: section(named(fieldRule)).describe('Rules by field.'),
+    set: section(named(presetValue)).describe(
+      'Fields that the server fills in on insert, and that nobody else writes.',
+    ),
     direct: flag.optional().describe('When false, clients reach the entity only through service methods.'),
     maxRows: integer().optional().describe('The most rows that one query may return.'),
     triggers: flag.optional().describe('Whether triggers report changes made outside the gateway to live queries.'),
@@ -107,4 +142,5 @@ export function entitySchema(names: DefinedNames) {
 export type ConstraintSettings = z.output<typeof constraintSchema>;
 export type ChannelSettings = z.output<ReturnType<typeof channelSchema>>;
 export type DestinationSettings = z.output<ReturnType<typeof destinationSchema>>;
+export type RightSettings = z.output<ReturnType<typeof rightSchema>>;
 export type EntitySettings = z.output<ReturnType<typeof entitySchema>>;

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import type { LoginModule } from '../auth/login-module.js';
-import { constraintSchema } from './access-schema.js';
+import { constraintSchema, filter } from './access-schema.js';
 import { filePath } from './locations.js';
 import {
   BadValue,
@@ -118,6 +118,17 @@ export function securitySchema(baseDir: string) {
     constraints: section(named(constraintSchema)).describe(
       'Named rules about callers. Built in: public, authenticated, nobody.',
     ),
+    memberships: section(
+      named(
+        mapping({
+          entity: text.describe('The entity with one row for each user and organisation.'),
+          user: text.describe("Its field that holds the user's id."),
+          of: text.describe('Its field that names the organisation.'),
+          role: text.optional().describe('Its field that holds the role, or a list of roles.'),
+          where: filter.optional().describe('Only these of its rows count.'),
+        }),
+      ),
+    ).describe('Roles that hold within one organisation. Rules name them as `$member.<name>.<role>`.'),
     loginLifetime: lifetime.default(12 * 3_600_000).describe('How long a login lasts.'),
     cookie: section(
       mapping({

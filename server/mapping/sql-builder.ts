@@ -148,7 +148,7 @@ export const amongKeys: Binder<
 
 /** By column: whether the driver may read it as a number. */
 export const integersOf = (columns: readonly Column[]): boolean[] =>
-  columns.map(({ field }) => field.type === 'int4' || field.type === 'int2');
+  columns.map(({ field, masked }) => !masked && (field.type === 'int4' || field.type === 'int2'));
 
 /** No operator takes a domain over an enum, or an array of a domain, so those are cast to their base. */
 export function comparable(alias: string, column: Column): string {

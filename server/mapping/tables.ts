@@ -29,6 +29,8 @@ export interface Column extends CatalogColumn {
    */
   readonly seekable?: boolean;
   readonly expression?: ColumnExpression;
+  /** It stands for a column that the caller may read on only some rows. */
+  readonly masked?: boolean;
   /** Where to write, if it is the entity's custom fields. */
   readonly custom?: CustomStorage;
 }

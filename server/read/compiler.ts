@@ -52,6 +52,7 @@ const toSql: Visitor<Compiled, Position> = {
   value: (node, { scope }) => scope.sql.bind(literalTerm, node, undefined),
   in: operator,
   relation: operator,
+  among: (node, { scope }) => scope.sourceOf(node[1]).among(node),
   call: operator,
 };
 

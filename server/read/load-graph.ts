@@ -4,7 +4,7 @@ import { addInclude } from '../../shared/query/include.js';
 import { keysOf } from '../../shared/query/load.js';
 import type { IncludeTree } from '../../shared/query/tree.js';
 import { Link } from '../mapping/link.js';
-import { columnList, parseRows } from '../mapping/sql-builder.js';
+import { parseRows } from '../mapping/sql-builder.js';
 import { Compiler } from './compiler.js';
 import {
   follow,
@@ -141,8 +141,8 @@ async function followChain(context: ReadContext, owners: TableRows, relation: Re
   const text =
     `with recursive chain(${names.join(', ')}) as (select ${near.join(', ')} from ${source.from} where ${joinConditions(first, source.visible)}` +
     ` union select ${near.join(', ')} from chain join ${source.from} on ${joinConditions(next, source.visible)})` +
-    ` select ${columnList(source.alias, table.columns)} from ${source.from} where ${joinConditions(first, source.visible)}` +
-    ` union all select ${columnList(source.alias, table.columns)} from ${source.from} where ${joinConditions(`exists (select from chain where ${next}) and (${first}) is not true`, source.visible)}`;
+    ` select ${source.outputs(table.columns)} from ${source.from} where ${joinConditions(first, source.visible)}` +
+    ` union all select ${source.outputs(table.columns)} from ${source.from} where ${joinConditions(`exists (select from chain where ${next}) and (${first}) is not true`, source.visible)}`;
   const order = orderClause(tiesOf(source, false).map((by) => ({ by, descending: false, nullsFirst: false })));
   const statement = compiler.sql.finish(
     `select * from (${text}) ${source.alias}${order}${Number.isFinite(limit) ? ` limit ${limit}` : ''}`,

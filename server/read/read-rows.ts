@@ -7,10 +7,11 @@ import {
   type Row,
 } from '../../shared/model/entity-type.js';
 import type { Runner } from '../postgres/session/connection.js';
-import type { Access } from '../access/access.js';
+import type { Access, RowCheck } from '../access/access.js';
 import { hasOneSpelling } from '../mapping/equality.js';
 import { Link } from '../mapping/link.js';
 import { matchKeys } from './equal-values.js';
+import { noteFailedChecks } from './failed-checks.js';
 import { Shape } from './shape.js';
 import { joinConditions } from './source.js';
 import { type Plan, StatementCache } from './statement-cache.js';
@@ -25,6 +26,8 @@ export interface RowRequest {
   /** Every field but the deferred ones, by default. */
   readonly wanted?: (field: Field) => boolean;
   readonly lock?: 'update' | 'no key update';
+  /** To be answered for each row; see `failedChecks`. */
+  readonly checks?: readonly RowCheck[];
 }
 
 export type RowsByKey = Map<KeyValue | undefined, Row>;
@@ -38,7 +41,7 @@ export async function readRows(
   access: Access,
   request: RowRequest,
 ): Promise<RowsByKey> {
-  const { type, by = type.key, keys, wanted = (field) => !field.deferred, lock } = request;
+  const { type, by = type.key, keys, wanted = (field) => !field.deferred, lock, checks } = request;
   if (lock && tables.of(type).columns.some(({ field, expression }) => expression && wanted(field))) {
     // A statement that has waited for a lock sees the row as it is now, but other tables as they were before.
     const [, rows] = await Promise.all([
@@ -53,18 +56,27 @@ export async function readRows(
   );
   const sought = by.map((field) => columnOf(table, field));
   const shape = new Shape().name(type.name).columns(columns).columns(sought).keys(keys).add(lock);
+  const conditions = [...new Set(checks?.map(({ condition }) => condition))];
+  for (const condition of conditions) shape.expression(condition);
   const [statement] = cache.get(tables, access, shape, (compiler) => {
     const { alias, visible, from } = compiler.source(type);
     const where = joinConditions(compiler.sql.bind(amongKeys, keys, { alias, columns: sought }), visible);
     const locking = lock ? ` order by ${columnList(alias, keyColumns(table))} for ${lock} of ${alias}` : '';
-    const text = `select ${columnList(alias, columns)} from ${from} where ${where}${locking}`;
+    const verdicts = conditions.map((condition) => `, ${compiler.rule(table, alias, condition)}`).join('');
+    const text = `select ${columnList(alias, columns)}${verdicts} from ${from} where ${where}${locking}`;
     return { text, integers: integersOf(columns) };
   });
   const found = await runner.run(statement);
   const rows: RowsByKey = new Map();
   const aligned = columns.length === type.fields.length;
   for (const parsed of parseRows(found, columns)) {
+    const verdicts = conditions.length ? parsed.splice(columns.length) : undefined;
     const row = aligned ? parsed : modelRow(parsed, columns);
+    if (checks && verdicts)
+      noteFailedChecks(
+        row,
+        checks.filter(({ condition }) => verdicts[conditions.indexOf(condition)] !== 't'),
+      );
     rows.set(keyOf(by, row), row);
   }
   if (!sought.every(hasOneSpelling)) await fileAsAsked(runner, sought, keys, rows);

@@ -2,7 +2,6 @@
 import type { Field, Relation } from '../../shared/model/entity-type.js';
 import type { Selection } from '../../shared/query/tree.js';
 import { type End, Link } from '../mapping/link.js';
-import { columnList } from '../mapping/sql-builder.js';
 import type { Column } from '../mapping/tables.js';
 import type { Compiler } from './compiler.js';
 import { orderClause, sortTerms, tiesOf } from './ordering.js';
@@ -52,9 +51,7 @@ export function compileRelation(
   const order = orderClause(sortTerms(selection.orderBy, (by) => scope.value(by), ties));
 
   const columns = onward ? [...memberTable.columns, ...targetTable.columns] : memberTable.columns;
-  const list =
-    columnList(member.alias, memberTable.columns) +
-    (onward ? `, ${columnList(source.alias, targetTable.columns)}` : '');
+  const list = member.outputs(memberTable.columns) + (onward ? `, ${source.outputs(targetTable.columns)}` : '');
   const from = onward ? `${member.from}, ${source.from}` : member.from;
   const where = joinConditions(
     ofOwners(member.alias, link),

@@ -9,9 +9,11 @@ import {
   type Row,
 } from '../../shared/model/entity-type.js';
 import { ParentKeys } from '../../shared/model/synonyms.js';
+import { UNSET } from '../../shared/wire/messagepack.js';
 import { packLinks, type Table as WireTable } from '../../shared/wire/tables.js';
 import type { Access } from '../access/access.js';
 import type { Column, Tables } from '../mapping/tables.js';
+import { masked } from './masked-column.js';
 
 /** The rows of one type that a read has gathered, each once. A row holds `columns`, in that order. */
 export class RowTable {
@@ -97,7 +99,10 @@ export class RowSet {
   table(type: EntityType, wanted = (field: Field): boolean => !field.deferred): RowTable {
     let table = this.tables.get(type);
     if (!table) {
-      const columns = this.schema.of(type).columns.filter(({ field }) => wanted(field) && this.access.canRead(field));
+      const columns = this.schema
+        .of(type)
+        .columns.filter(({ field }) => wanted(field) && this.access.mayRead(field))
+        .map((column) => (this.access.canRead(column.field) ? column : masked(column)));
       this.tables.set(type, (table = new RowTable(type, columns)));
     }
     return table;
@@ -120,6 +125,18 @@ export class RowSet {
     checkEntityCount(Math.max(this.size, read), this.mostEntities);
   }
 
+  /** `toWire` for a message, in which a hidden value has to be told from a null. */
+  toReply(): WireTable[] {
+    const tables = this.toWire();
+    for (const [at, { columns, rows }] of [...this.tables.values()].entries()) {
+      const [table, names] = [tables[at], columns.flatMap((column) => (column.masked ? column.field.name : []))];
+      if (!table || !names.length) continue;
+      table.masked = names;
+      table.rows = rows.map((row) => row.map((wire) => (wire === undefined ? UNSET : wire)));
+    }
+    return tables;
+  }
+
   toWire(): WireTable[] {
     const tables = [...this.tables.values()].map((table) => {
       const wire = table.toWire();
@@ -127,7 +144,7 @@ export class RowSet {
         (field) => field.deferred && !field.internal && !wire.fields.includes(field.name),
       );
       // Any other field that is missing is hidden, but of a deferred one the client could not tell.
-      const unread = left.filter((field) => this.access.canRead(field));
+      const unread = left.filter((field) => this.access.mayRead(field));
       if (unread.length < left.length) wire.unread = unread.map(({ name }) => name);
       return wire;
     });

@@ -1,5 +1,6 @@
 import type { EntityType, Field } from '../../shared/model/entity-type.js';
-import type { Expression, FieldNode, RelationNode } from '../../shared/query/tree.js';
+import type { Model } from '../../shared/model/model.js';
+import type { AmongNode, Expression, FieldNode, RelationNode } from '../../shared/query/tree.js';
 import { Walker } from '../../shared/query/visitor.js';
 import { isStored } from '../mapping/tables.js';
 import { endsOf } from './relation-select.js';
@@ -21,6 +22,10 @@ class ReadFinder extends Walker<Levels> {
   readonly types = new Set<EntityType>();
   readonly otherFields = new Set<Field>();
 
+  constructor(private readonly model: Model) {
+    super();
+  }
+
   override field(node: FieldNode, levels: Levels): void {
     this.follow(node, levels);
   }
@@ -28,6 +33,13 @@ class ReadFinder extends Walker<Levels> {
   override relation([, path, inner]: RelationNode, levels: Levels): void {
     const target = this.follow(path, levels);
     if (target) this.walk(inner, [...levels, target]);
+  }
+
+  override among([, field, entity, of, rows]: AmongNode, levels: Levels): void {
+    const type = this.model.type(entity);
+    this.follow(field, levels);
+    this.types.add(type);
+    for (const node of [['field', of] as const, rows]) this.walk(node, [...levels, type]);
   }
 
   private addWhole(type: EntityType): void {
@@ -58,8 +70,8 @@ class ReadFinder extends Walker<Levels> {
 }
 
 /** What a row rule's verdict on one row depends on. */
-export function ruleReads(type: EntityType, rule: Expression): RuleReads {
-  const finder = new ReadFinder();
+export function ruleReads(model: Model, type: EntityType, rule: Expression): RuleReads {
+  const finder = new ReadFinder(model);
   finder.walk(rule, [type]);
   return { fields: finder.fields, types: finder.types, otherFields: finder.otherFields };
 }

@@ -3,7 +3,7 @@ import { badRequest } from '../../shared/errors.js';
 import { Invalid } from '../../shared/model/codec.js';
 import type { EntityType, Field } from '../../shared/model/entity-type.js';
 import type { Expression, QueryTree } from '../../shared/query/tree.js';
-import { columnList, type SqlBuilder } from '../mapping/sql-builder.js';
+import type { SqlBuilder } from '../mapping/sql-builder.js';
 import { type Column, keyColumns, type Table } from '../mapping/tables.js';
 import { forComparing } from './comparisons.js';
 import type { Compiler } from './compiler.js';
@@ -89,7 +89,7 @@ export function compileSelect(compiler: Compiler, tree: QueryTree, { type, colum
   const having = joinConditions(tree.having && scope.condition(tree.having), cursor);
 
   const outputs = [
-    ...(columns.length ? [columnList(source.alias, columns)] : []),
+    ...(columns.length ? [source.outputs(columns)] : []),
     ...terms.map((selected, at) => `${distinct ? forComparing(selected) : selected.sql} as c${at}`),
     ...(tree.after === undefined ? [] : order.map(({ by }) => `${by.sql}::text`)),
   ];

@@ -1,4 +1,5 @@
 import type {
+  AmongNode,
   CallNode,
   Expression,
   FieldNode,
@@ -99,6 +100,11 @@ export class Shape extends Walker {
   override relation(node: RelationNode): void {
     this.add(node[0]);
     super.relation(node);
+  }
+
+  override among(node: AmongNode): void {
+    this.add('among').name(node[2]).name(node[3]).expression(node[4]);
+    super.among(node);
   }
 
   override call(node: CallNode): void {

@@ -7,11 +7,12 @@ import {
   type Relation,
 } from '../../shared/model/entity-type.js';
 import { fieldOf, relationOf } from '../../shared/model/model.js';
-import type { Expression } from '../../shared/query/tree.js';
+import type { AmongNode, Expression } from '../../shared/query/tree.js';
 import type { Access } from '../access/access.js';
 import { type End, Link } from '../mapping/link.js';
 import { columnList, comparable, type SqlBuilder } from '../mapping/sql-builder.js';
-import { type ColumnExpression, columnOf, type Table, type Tables } from '../mapping/tables.js';
+import { type Column, type ColumnExpression, columnOf, type Table, type Tables } from '../mapping/tables.js';
+import { maskedSql } from './masked-column.js';
 import { acceptValues, type Term, term } from './term.js';
 
 /** What compiling one statement needs. */
@@ -31,6 +32,7 @@ export class Source {
   readonly table: Table;
   /** The condition that a row is visible, unless all are. */
   readonly visible: string | undefined;
+  private readonly shownBy = new Map<Field, string>();
   private readonly joined = new Map<Relation, Source>();
 
   constructor(
@@ -60,8 +62,26 @@ export class Source {
     if (rest.length && !expression) return this.join(this.relation(this, name)).field(rest.join('.'), guarded);
     const field = fieldOf(type, name);
     this.compilation.access.requireRead(field);
-    const found = expression ? this.member(expression, rest.join('.'), `${type.name}.${path}`) : this.term(field);
+    const whole = expression ? this.member(expression, rest.join('.'), `${type.name}.${path}`) : this.term(field);
+    const shown = this.shown(field);
+    const found = shown ? { ...whole, sql: `(case when ${shown} then ${whole.sql} end)`, nullable: true } : whole;
     return guarded && this.visible ? { ...found, sql: `(case when ${this.visible} then ${found.sql} end)` } : found;
+  }
+
+  /** The condition that the caller may read the field of this row, unless they always may. It is always the same text. */
+  private shown(field: Field): string | undefined {
+    const rule = this.compilation.access.shows(field);
+    if (rule && !this.shownBy.has(field)) this.shownBy.set(field, this.compilation.rule(this.table, this.alias, rule));
+    return this.shownBy.get(field);
+  }
+
+  /** The select list for the columns of a `RowTable`. */
+  outputs(columns: readonly Column[]): string {
+    const output = (column: Column): string => {
+      const value = columnList(this.alias, [columnOf(this.table, column.field)]);
+      return column.masked ? maskedSql(value, this.shown(column.field) ?? 'false') : value;
+    };
+    return columns.map(output).join(', ') || 'null';
   }
 
   private member(expression: ColumnExpression, name: string, label: string): Term {
@@ -90,6 +110,18 @@ export class Source {
       nullable: nullable || this.optional,
       label: `${field.owner.name}.${field.name}`,
     };
+  }
+
+  /** The condition of an `among` node, whose field is one of this row's own. */
+  among([, [, name], entity, of, rows]: AmongNode): string {
+    const { tables, sql } = this.compilation;
+    const [table, alias] = [tables.of(tables.model.type(entity)), sql.alias()];
+    const link = new Link(
+      [columnOf(table, fieldOf(table.type, of))],
+      [columnOf(this.table, fieldOf(this.table.type, name))],
+    );
+    const tie = link.test(link.at('parent', alias), link.at('child', this.alias), 'child');
+    return `exists (select from ${table.sql} ${alias} where ${tie} and ${this.compilation.rule(table, alias, rows)})`;
   }
 
   /** A source of its own for a subquery over the relation at `path`, with the condition that ties it to this row. */

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import type { EntityType } from '../../shared/model/entity-type.js';
+import type { Field } from '../../shared/model/entity-type.js';
 import type { Expression } from '../../shared/query/tree.js';
-import { type Access, withRowRules } from '../access/access.js';
+import { type Access, ruleOn, type Subject, withConditions } from '../access/access.js';
 import { type Binder, type Fragment, SqlBuilder } from '../mapping/sql-builder.js';
 import type { Tables } from '../mapping/tables.js';
 import type { Statement } from '../postgres/session/connection.js';
@@ -31,8 +31,8 @@ interface Variant<P> {
 }
 
 interface Entry<P> {
-  /** The types whose row rules the statement holds. The shape and the rights decide which they are. */
-  readonly ruled: readonly EntityType[];
+  /** The types and fields whose rules the statement holds. The shape and the rights decide which they are. */
+  readonly ruled: readonly Subject[];
   readonly variants: ReadonlyArray<Variant<P>>;
 }
 
@@ -83,21 +83,22 @@ export class StatementCache<P extends Plan> {
     const entries = this.entriesOf(tables);
     const key = shape.add(access.rightsKey).cut();
     // Each rule is asked for once, since a `filter` hook may answer differently the next time.
-    const rules = new Map<EntityType, Expression | undefined>();
-    const ruleOf = (type: EntityType): Expression | undefined => {
-      if (!rules.has(type)) shape.expression(rules.set(type, access.rows(type)).get(type));
-      return rules.get(type);
+    const rules = new Map<Subject, Expression | undefined>();
+    const ruleOf = (subject: Subject): Expression | undefined => {
+      if (!rules.has(subject)) shape.expression(rules.set(subject, ruleOn(access, subject)).get(subject));
+      return rules.get(subject);
     };
 
     const { ruled = [], variants = [] } = entries.get(key) ?? {};
-    for (const type of ruled) ruleOf(type);
+    for (const subject of ruled) ruleOf(subject);
     for (const { rules: made, steps, plan } of variants) {
       const sql = new SqlBuilder();
       if (made === shape.text && steps.every((step) => step(sql, shape.inputs))) return [statementOf(sql, plan), plan];
     }
 
     const sql = new Recorder(shape);
-    const plan = compile(new Compiler(tables, withRowRules(access, ruleOf), sql));
+    const shows = (field: Field): Expression | undefined => access.shows(field) && ruleOf(field);
+    const plan = compile(new Compiler(tables, withConditions(access, { rows: ruleOf, shows }), sql));
     // A parameter that no step makes could not be made for the next caller.
     if (sql.recorded === sql.parameters) {
       const variant = { rules: shape.text, steps: sql.steps, plan };

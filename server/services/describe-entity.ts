@@ -33,7 +33,7 @@ function describeField(table: Table, field: Field, call: ActiveCall, showsDataba
     values: field.values ?? column.enumValues,
     description: field.description,
     rights: {
-      read: clientAccess.canRead(field),
+      read: clientAccess.mayRead(field),
       write: writesEntity && clientAccess.canWrite(field) && !readOnly && !version && !transient,
     },
     column: showsDatabase ? field.column : undefined,

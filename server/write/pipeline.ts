@@ -1,9 +1,12 @@
 // Every save, from any door, goes through these stages.
 import type { Entry } from '../../shared/tracking/state/entry.js';
+import { requireGrants } from './authorize/grants.js';
 import { requireRights } from './authorize/rights.js';
+import { accessAfter } from './authorize/row-rules.js';
 import { type Batch, inSaveOrder, type TrackedRow } from './batch.js';
 import { checkChanges } from './decode/check-changes.js';
 import { batchesOfEntries, linkNewParents, trackRows } from './decode/from-entries.js';
+import { presetBatch } from './decode/presets.js';
 import type { RequestBatch } from './decode/request-batch.js';
 import { applyClaims, createEntries, reachesFurther } from './decode/to-entries.js';
 import { Executor } from './execute/executor.js';
@@ -54,10 +57,13 @@ async function applyHooks(save: Save, scope: SaveScope, admitted: readonly Track
 /** Plans and writes valid batches. The result is left in them. */
 async function write(save: Save, batches: readonly Batch[]): Promise<void> {
   const { workspace, transaction } = save;
+  // Tracking may have turned a locked row's update into its deletion.
+  requireGrants(workspace.access, batches);
   linkNewParents(batches);
+  const access = await accessAfter(save, batches);
   const checkMovedRows = await watchMovedRows(save, batches);
   try {
-    await new Executor(save, batches, await planSave(transaction, batches)).run();
+    await new Executor(save, batches, await planSave(transaction, batches), access).run();
   } catch (error) {
     transaction.explain = (runner) => explainFailure(workspace, runner, batches, error);
     throw error;
@@ -100,6 +106,7 @@ function trackRequest({ workspace, transaction, access }: Save, batches: readonl
 export async function saveRequest(save: Save, request: readonly RequestBatch[]): Promise<boolean> {
   const { workspace, transaction } = save;
   checkChanges(request);
+  for (const batch of request) presetBatch(workspace.access, batch);
   const hooked = request.some((batch) => needsEntities(save, batch) || reachesFurther(batch, request));
   await admit(save, request, hooked);
   if (!hooked) {
@@ -131,9 +138,12 @@ export function saveEntries(save: Save, entries: readonly Entry[]): Promise<void
   return workspace.hiddenFields.during(async () => {
     for (const { type } of batches) workspace.hiddenFields.reveal(type, access);
     await admit(save, batches, hooked);
-    if (hooked)
-      return workspace.saves.open(async (scope) => writeEntities(save, await applyHooks(save, scope, rows), scope));
-    await validate(save, batches);
-    await writeEntities(save, batches);
+    if (hooked) {
+      await workspace.saves.open(async (scope) => writeEntities(save, await applyHooks(save, scope, rows), scope));
+    } else {
+      await validate(save, batches);
+      await writeEntities(save, batches);
+    }
+    await workspace.hiddenFields.keepGranted(transaction, workspace.data.tables, access, entries);
   });
 }

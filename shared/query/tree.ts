@@ -30,7 +30,13 @@ export type CallNode =
 
 export type OperatorNode = InNode | RelationNode | CallNode;
 
-export type Expression = FieldNode | ValueNode | OperatorNode;
+/**
+ * The field equals the field `of` in some row of `entity` that passes `rows`, which is about that row alone. Only
+ * access rules make it: no client can send one.
+ */
+export type AmongNode = readonly [operator: 'among', field: FieldNode, entity: string, of: string, rows: Expression];
+
+export type Expression = FieldNode | ValueNode | OperatorNode | AmongNode;
 
 export type Direction = 'asc' | 'desc';
 

@@ -1,4 +1,4 @@
-import type { CallNode, Expression, FieldNode, InNode, RelationNode, ValueNode } from './tree.js';
+import type { AmongNode, CallNode, Expression, FieldNode, InNode, RelationNode, ValueNode } from './tree.js';
 
 /** What to do at each form of node. `Scope` is whatever the visitor hands down the tree. */
 export interface Visitor<Result, Scope = void> {
@@ -7,6 +7,7 @@ export interface Visitor<Result, Scope = void> {
   in(node: InNode, scope: Scope): Result;
   /** Its second operand is about the related rows, which are one level further in. */
   relation(node: RelationNode, scope: Scope): Result;
+  among(node: AmongNode, scope: Scope): Result;
   call(node: CallNode, scope: Scope): Result;
 }
 
@@ -23,6 +24,8 @@ export function visit<Result, Scope>(node: Expression, visitor: Visitor<Result, 
     case 'none':
     case 'over':
       return visitor.relation(node, scope);
+    case 'among':
+      return visitor.among(node, scope);
     default:
       return visitor.call(node, scope);
   }
@@ -45,6 +48,11 @@ export class Walker<Scope = void> implements Visitor<void, Scope> {
   relation(node: RelationNode, scope: Scope): void {
     this.walk(node[1], scope);
     this.walk(node[2], scope);
+  }
+
+  /** Its `rows` are about another entity, and are left to a subclass. */
+  among(node: AmongNode, scope: Scope): void {
+    this.walk(node[1], scope);
   }
 
   call([, ...operands]: CallNode, scope: Scope): void {

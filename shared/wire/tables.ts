@@ -13,6 +13,8 @@ export interface Table {
   fields: string[];
   /** Stored values, or null for an entity that is not stored yet. */
   rows: Array<Row | null>;
+  /** In a reply: the fields that the caller may read on only some rows. Where one is unset, it is hidden. */
+  masked?: string[];
   /** By row: unsaved values, `false` for a removed entity, or null for none. */
   changes?: Array<Row | false | null>;
   /** In a request: the fields of `changes`, where they are not `fields`. */

@@ -8,6 +8,7 @@ import type { ActiveCall } from '../active-call.js';
 import { findMethod } from '../invoke-service.js';
 import { readAnywhere, streamAnywhere } from '../replica-reads.js';
 import type { Answer, BuiltInMethod } from '../runtime.js';
+import { permissions } from './permissions-method.js';
 import { save } from './save-method.js';
 
 /** Reads as the client itself: under `direct: false`, `@Internal` and the limits. */
@@ -16,7 +17,7 @@ function clientReader(call: ActiveCall, session = call.session): Reader {
   return new Reader(call.runtime.data.tables, session, call.clientAccess, call.rules.settings.limits.entities);
 }
 
-const answerOfRead = ({ result, rows }: Read): Answer => ({ value: result, extras: { tables: rows.toWire() } });
+const answerOfRead = ({ result, rows }: Read): Answer => ({ value: result, extras: { tables: rows.toReply() } });
 
 const treeOf = (call: ActiveCall, [tree]: unknown[]) => parseQueryTree(unpackValue(tree), call.rules.settings.limits);
 
@@ -36,6 +37,7 @@ export const dataMethods = new Map(
         yield answerOfRead(read);
     },
     save,
+    permissions,
     describe: (call) => ({ value: packValue(describe(call), 'description') }),
     /** Asked after a reply was lost: whether that method may be sent again. */
     resendable(call, [destination, method]) {

@@ -7,6 +7,7 @@ import { batchesOfRequest, kindAt } from '../../write/decode/from-request.js';
 import { saveRequest } from '../../write/pipeline.js';
 import { replyTables, type UnchangedValues } from '../../write/result/reply.js';
 import type { ActiveCall } from '../active-call.js';
+import { hideValues } from '../entities/hide-values.js';
 import { redactTables } from '../entities/redact-tables.js';
 import { ReplyTables } from '../entities/reply-tables.js';
 import { exactlyOnce } from '../receipts.js';
@@ -37,8 +38,10 @@ export function save(call: ActiveCall): Promise<Answer> {
     const context = { workspace, transaction, access, delta: !!call.extras.delta };
     const leftChanges = await saveRequest(context, batches);
     // What an after-hook changed and did not save goes back as an unsaved change, as it does from a service.
-    if (leftChanges) return { value: null, extras: new ReplyTables(workspace, entities).finish() };
+    if (leftChanges) return { value: null, extras: await new ReplyTables(workspace, entities).finishByRow() };
     const unchanged: UnchangedValues = new Map();
-    return { value: null, extras: { tables: replyTables(context, batches, unchanged) }, unchanged };
+    const tables = replyTables(context, batches, unchanged);
+    await hideValues(workspace, tables);
+    return { value: null, extras: { tables }, unchanged };
   });
 }

@@ -9,6 +9,7 @@ import type { Entry } from '../../../shared/tracking/state/entry.js';
 import { leave } from '../../../shared/tracking/state/transitions.js';
 import { issueOf, validationError } from '../../../shared/validation-error.js';
 import { readerHost } from '../../read/reader-host.js';
+import { readableFields } from '../../write/authorize/grants.js';
 import { inSaveOrder } from '../../write/batch.js';
 import { checkChanges } from '../../write/decode/check-changes.js';
 import { batchesOfRequest } from '../../write/decode/from-request.js';
@@ -24,8 +25,10 @@ export async function attachArguments(workspace: Workspace, tables: readonly Rea
   const rows = inSaveOrder(batches.filter(({ kind }) => kind !== 'insert'));
   const readable = rows.filter(({ batch }) => access.can(batch.type, 'read'));
   await readStoredRows(workspace, session, readable, false);
-  const visiblePart = ({ type, stored, originals }: RequestBatch, row: number): Row =>
-    type.fields.map((field) => (access.canRead(field) ? (stored[row] ?? originals[row])?.[field.index] : undefined));
+  const visiblePart = (batch: RequestBatch, row: number): Row => {
+    const [shown, known] = [readableFields(access, { batch, row }), batch.stored[row] ?? batch.originals[row]];
+    return batch.type.fields.map((field) => (shown.includes(field) ? known?.[field.index] : undefined));
+  };
   createEntries(workspace, batches, visiblePart);
   for (const { type, entries } of tables) {
     for (const batch of batches.filter((own) => own.type === type))

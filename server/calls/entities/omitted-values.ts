@@ -48,7 +48,7 @@ export function omitValues(tables: readonly Table[], unchanged: UnchangedValues,
   return tables.map((table, tableNumber) => ({
     ...table,
     rows: table.rows.map((row, rowNumber) => {
-      const places = row && unchanged.get(row);
+      const places = row && unchanged.get(row)?.filter((at) => row[at] !== UNSET);
       if (!places) return row;
       omissions?.push([tableNumber, rowNumber, places, digestOf(places.map((at) => row[at]))]);
       const shorter = row.slice();

@@ -11,6 +11,7 @@ import { packValue, type Place } from '../../../shared/wire/values.js';
 import { checkEntityCount } from '../../read/row-set.js';
 import { addDeleteActions } from '../../write/result/delete-actions.js';
 import type { Workspace } from '../../write/workspace/workspace.js';
+import { hideValues } from './hide-values.js';
 import { changedTransients } from './transients.js';
 
 /** The entities of one reply. Whatever code produced them, they leave cut by `@Internal` and the field rules. */
@@ -21,6 +22,7 @@ export class ReplyTables {
   private readonly readable = new Map<EntityType, Field[]>();
   private readonly lastRows = new Map<Entry, Entry>();
   private cut = false;
+  private byRow = false;
 
   constructor(
     private readonly workspace: Workspace,
@@ -48,6 +50,14 @@ export class ReplyTables {
       this.lastRows.get(entry) ?? new Entry(entry.type, entry.tracker, entry.values, entry.values, 'deleted');
     this.lastRows.set(entry, last);
     return last;
+  }
+
+  /** As `finish`, with the fields whose rules depend on the row, where those pass. */
+  async finishByRow(): Promise<ReplyExtras | undefined> {
+    this.byRow = true;
+    const extras = this.finish();
+    await hideValues(this.workspace, extras?.tables ?? []);
+    return extras;
   }
 
   finish(): ReplyExtras | undefined {
@@ -78,7 +88,12 @@ export class ReplyTables {
   private fieldsOf(type: EntityType): Field[] {
     let fields = this.readable.get(type);
     if (!fields)
-      this.readable.set(type, (fields = type.fields.filter((field) => this.workspace.clientAccess.canRead(field))));
+      this.readable.set(
+        type,
+        (fields = type.fields.filter((field) =>
+          this.workspace.clientAccess[this.byRow ? 'mayRead' : 'canRead'](field),
+        )),
+      );
     return fields;
   }
 

@@ -10,7 +10,7 @@ import { parseAddress } from '../../config/address.js';
 import { HostNames } from '../../access/constraints/host-names.js';
 import type { Assigned, Right } from '../../access/entity-rules.js';
 import { Refusal } from '../../access/policy.js';
-import { describeRowRule } from './overview.js';
+import { describeRowRule } from '../../access/describe-rules.js';
 
 type Step = Explanation['steps'][number];
 
@@ -43,8 +43,10 @@ function entitySteps(call: ActiveCall, type: EntityType, right: Right, field: st
   const { rights, members, rows } = policy.rulesOf(type);
   const rule = field === undefined || right === 'delete' ? undefined : members.get(field);
   return [
-    ...stepOf(call, `Entity ${type.name}`, rights[right]),
-    ...stepOf(call, `Field ${field}`, right === 'read' ? rule?.read : (rule?.write ?? rule?.read)),
+    ...rights[right].grants.flatMap((grant) => stepOf(call, `Entity ${type.name}`, grant)),
+    ...((right === 'read' ? rule?.read : (rule?.write ?? rule?.read))?.grants ?? []).flatMap((grant) =>
+      stepOf(call, `Field ${field}`, grant),
+    ),
     ...rows.map((row): Step => {
       const exempt = policy.constraints.check(row.unless, call.origin.caller).allowed;
       const effect = exempt ? `exempt, since the caller passes ${row.unless}` : `only ${describeRowRule(row)}`;

@@ -1,12 +1,11 @@
-import { inspect } from 'node:util';
 import type { EntityType } from '../../../shared/model/entity-type.js';
 import type { DestinationInfo, Overview, Slot, SlotGroup } from '../../../shared/wire/console.js';
 import { builtInConstraints } from '../../config/access-schema.js';
 import type { Settings, SettingsInput } from '../../config/settings.js';
 import type { ActiveCall } from '../../calls/active-call.js';
 import type { Rules } from '../../calls/rules.js';
-import { type Assigned, rights } from '../../access/entity-rules.js';
-import type { RowRule } from '../../access/row-rule.js';
+import { type Assigned, type Granted, rights } from '../../access/entity-rules.js';
+import { describeGranted, describeRowRule } from '../../access/describe-rules.js';
 import { describeMethod } from '../../services/describe.js';
 import type { Destination } from '../../services/destinations.js';
 
@@ -18,15 +17,17 @@ export function whyRulesAreLocked({ console, file, fromCode }: Settings): string
   return console?.edit ? undefined : 'Editing rules needs console.edit: true.';
 }
 
-export function describeRowRule({ where, unless }: RowRule): string {
-  const filter = inspect(where, { depth: null, breakLength: Number.POSITIVE_INFINITY, compact: true });
-  return `rows where ${filter}${unless ? `, unless ${unless}` : ''}`;
-}
-
 function slotOf(label: string, path: string[], assigned: Assigned | undefined, unset: string): Slot {
   const source = assigned?.constraint === undefined ? undefined : assigned.path.join('.');
   const inheritedFrom = source === path.join('.') ? undefined : source;
   return { label, path, constraint: assigned?.constraint, inheritedFrom, unset };
+}
+
+/** Only a plain constraint can be changed from the matrix. */
+function grantSlot(label: string, path: string[], granted: Granted | undefined, unset: string): Slot {
+  const [only, ...others] = granted?.grants ?? [];
+  if (!granted || (!only?.condition && !others.length)) return slotOf(label, path, only, unset);
+  return { label, unset: describeGranted(granted) };
 }
 
 function gatewayGroup({ channels, console, metrics, locate }: Settings): SlotGroup {
@@ -58,7 +59,7 @@ function entityGroup({ policy }: Rules, type: EntityType): SlotGroup {
   const rules = policy.rulesOf(type);
   const section = ['entities', type.name];
   const slots = (type.readOnly ? (['read'] as const) : rights).map((right) =>
-    slotOf(right, [...section, right], rules.rights[right], 'closed'),
+    grantSlot(right, [...section, right], rules.rights[right], 'closed'),
   );
   const members = [...type.fields, ...type.relations.values()].filter(({ internal }) => !internal);
   const fields: string[] = [];
@@ -70,14 +71,14 @@ function entityGroup({ policy }: Rules, type: EntityType): SlotGroup {
       continue;
     }
     slots.push(
-      slotOf(`read ${name}`, [...path, 'read'], rule.read, 'no field rule'),
-      slotOf(`write ${name}`, [...path, 'write'], rule.write, rule.read ? 'as read' : 'no field rule'),
+      grantSlot(`read ${name}`, [...path, 'read'], rule.read, 'no field rule'),
+      grantSlot(`write ${name}`, [...path, 'write'], rule.write, rule.read ? 'as read' : 'no field rule'),
     );
   }
   const notes = [
     ...(rules.direct ? [] : ['only through services']),
     ...(rules.maxRows ? [`at most ${rules.maxRows} rows a query`] : []),
-    ...rules.rows.map(describeRowRule),
+    ...rules.rows.map((rule) => describeRowRule(rule)),
   ];
   return { kind: 'entity', name: type.name, notes, slots, fields };
 }

@@ -1,5 +1,6 @@
 import { TierwireError } from '../../../shared/errors.js';
 import type { QueryPlan } from '../../../shared/wire/console.js';
+import { readChecks } from '../../access/access.js';
 import { explainQueryError } from '../../read/query-errors.js';
 import { parseQueryTree } from '../../read/parse-tree.js';
 import { Reader } from '../../read/reader.js';
@@ -12,7 +13,10 @@ export async function queryPlan(call: ActiveCall, tree: unknown, analyze: boolea
   const { limits } = rules.settings;
   const reader = new Reader(tables, session, clientAccess, limits.entities);
   const { text, values = [] } = reader.compile(parseQueryTree(tree, limits)).statement;
-  if (analyze && [...tables.model.types.values()].some((type) => clientAccess.rows(type))) {
+  if (
+    analyze &&
+    [...tables.model.types.values()].some((type) => clientAccess.rows(type) || readChecks(clientAccess, type).length)
+  ) {
     throw new TierwireError(
       'FORBIDDEN',
       'A measured plan counts rows that row rules hide from you, so only the estimated plan is available.',

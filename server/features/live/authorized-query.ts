@@ -1,7 +1,8 @@
 import { hash } from 'node:crypto';
-import type { QueryTree } from '../../../shared/query/tree.js';
+import type { EntityType } from '../../../shared/model/entity-type.js';
+import { never, type QueryTree } from '../../../shared/query/tree.js';
 import type { ActiveCall } from '../../calls/active-call.js';
-import { type Access, withRowRules } from '../../access/access.js';
+import { type Access, withConditions } from '../../access/access.js';
 import { fingerprint } from '../../read/fingerprint.js';
 import { Footprint } from './footprint.js';
 
@@ -20,14 +21,17 @@ export function authorizeQuery(call: ActiveCall, tree: QueryTree): AuthorizedQue
   const own = call.clientAccess;
   const root = tables.model.type(tree.entity);
   own.require(root, 'read');
-  const footprint = new Footprint(root, tree, own);
+  const footprint = new Footprint(tables.model, root, tree, own);
   const { rules } = footprint;
-  const rights = Array.from(rules, ([type, rule]) => [
-    type.name,
-    rule,
+  const rightsOn = (type: EntityType): unknown[] => [
     own.can(type, 'read'),
     own.maxRows(type),
     [...type.fields, ...type.relations.values()].map((member) => own.canRead(member)),
+  ];
+  const rights = Array.from(rules, ([subject, rule]) => [
+    subject.name,
+    rule,
+    'owner' in subject ? subject.owner.name : rightsOn(subject),
   ]);
   // Others will share the result, so it must come from the rules in the key and from nothing else about this caller.
   const rows: Access['rows'] = (type) => {
@@ -37,8 +41,8 @@ export function authorizeQuery(call: ActiveCall, tree: QueryTree): AuthorizedQue
   return {
     key: hash('sha256', fingerprint([tree, !!call.user, rights])),
     tree,
-    access: withRowRules(own, rows),
+    access: withConditions(own, { rows, shows: (field) => rules.get(field) ?? (own.shows(field) && never) }),
     footprint,
-    intercepted: [...rules.keys()].some((type) => hooks.get(type)?.some((hook) => !!hook.filter)),
+    intercepted: [...footprint.types].some((type) => hooks.get(type)?.some((hook) => !!hook.filter)),
   };
 }

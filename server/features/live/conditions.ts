@@ -22,6 +22,7 @@ const equalities: Visitor<Equalities, number> = {
   field: () => NONE,
   value: () => NONE,
   relation: () => NONE,
+  among: () => NONE,
   in: ([, operand, values], level) => oneOf(operand, values, level),
   call(node, level) {
     if (node[0] === 'eq') return node[2][0] === 'value' ? oneOf(node[1], [node[2][1]], level) : NONE;

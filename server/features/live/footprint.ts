@@ -1,5 +1,7 @@
 import type { EntityType, Field, Relation } from '../../../shared/model/entity-type.js';
+import type { Model } from '../../../shared/model/model.js';
 import type {
+  AmongNode,
   CallNode,
   Expression,
   FieldNode,
@@ -12,7 +14,7 @@ import { Walker } from '../../../shared/query/visitor.js';
 import { endsOf } from '../../read/relation-select.js';
 import { graphIncludes } from '../../read/load-graph.js';
 import type { RowSet, RowTable } from '../../read/row-set.js';
-import type { Access } from '../../access/access.js';
+import type { Access, Subject } from '../../access/access.js';
 import { type Conditions, carried, type Equalities, equalitiesOf, canonicalValues } from './conditions.js';
 
 /** Rows that a result depends on. */
@@ -35,8 +37,10 @@ const expressionsOf = ({ where, orderBy = [] }: Selection) => [where, ...orderBy
 
 /** What a query can read under one caller's rules. Names that do not exist are left for the reader to refuse. */
 export class Footprint extends Walker<readonly Use[]> {
-  /** The row rule of every type whose rules bear on the result, as it stood when this was made. */
-  readonly rules = new Map<EntityType, Expression | undefined>();
+  /** The rule of every type and field whose rules bear on the result, as it stood when this was made. */
+  readonly rules = new Map<Subject, Expression | undefined>();
+  /** Also those that only rules read. */
+  readonly types = new Set<EntityType>();
   /** It asks for the time, so it changes without a write. */
   timed = false;
   private readonly fixed: Dependency[] = [];
@@ -44,6 +48,7 @@ export class Footprint extends Walker<readonly Use[]> {
   private readonly brought = new Map<EntityType, Conditions>();
 
   constructor(
+    private readonly model: Model,
     type: EntityType,
     tree: QueryTree,
     private readonly access: Access,
@@ -122,6 +127,7 @@ export class Footprint extends Walker<readonly Use[]> {
 
   private use(type: EntityType, inherited: Conditions, demanded: Equalities, trusted: boolean): Use {
     if (!trusted && !this.rules.has(type)) this.rules.set(type, this.access.rows(type));
+    this.types.add(type);
     const rule = trusted ? undefined : this.rules.get(type);
     const ruled = equalitiesOf(rule, 0);
     const conditions = new Map(inherited);
@@ -131,6 +137,11 @@ export class Footprint extends Walker<readonly Use[]> {
       if (wires) conditions.set(field, wires);
     }
     this.walk(rule, [{ type, conditions, equalities: ruled, trusted: true }]);
+    for (const field of trusted ? [] : type.fields) {
+      const shown = this.access.shows(field);
+      if (shown) this.rules.set(field, shown);
+      this.walk(shown, [{ type, conditions, equalities: new Map(), trusted: true }]);
+    }
     return { type, conditions, equalities: demanded, trusted };
   }
 
@@ -143,6 +154,10 @@ export class Footprint extends Walker<readonly Use[]> {
     const demanded = equalitiesOf(operator === 'some' || operator === 'none' ? inner : undefined, uses.length);
     const use = this.follow(path, uses, demanded);
     if (use) this.walk(inner, [...uses, use]);
+  }
+
+  override among([, , entity, , rows]: AmongNode): void {
+    this.walk(rows, [this.depend(this.use(this.model.type(entity), NONE, equalitiesOf(rows, 0), true))]);
   }
 
   override call(node: CallNode, uses: readonly Use[]): void {

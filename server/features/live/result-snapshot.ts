@@ -40,7 +40,7 @@ export class ResultSnapshot {
   ) {
     const { rows = [], ...summary } = read.result;
     this.values = rows.map(rowPrint);
-    for (const table of read.rows.toWire()) {
+    for (const table of read.rows.toReply()) {
       const links = Object.entries(table.links ?? {}).sort(([a], [b]) => (a < b ? -1 : 1));
       this.tables.set(table.type, { table, prints: table.rows.map(rowPrint), links: JSON.stringify(links) });
     }
@@ -85,6 +85,7 @@ export class ResultSnapshot {
           rows: patch(table.rows, prints, before?.prints),
           ...(table.links && { links: links === before?.links || table.links }),
           ...(table.synonyms && { synonyms: table.synonyms }),
+          ...(table.masked && { masked: table.masked }),
           ...(table.unread && { unread: table.unread }),
         };
       }),
@@ -99,7 +100,7 @@ export class ResultSnapshot {
       const departed = table.rows.filter((row) => !present.has(keyOf(key, row)));
       const keys = keysOf(key, departed);
       if (!keys.length) continue;
-      const [remaining] = (await ask({ entity: type.name, keys })).rows.toWire();
+      const [remaining] = (await ask({ entity: type.name, keys })).rows.toReply();
       if (remaining) departures.push({ type: type.name, keys, remaining });
     }
     return departures;

@@ -1,14 +1,17 @@
-// A row has to pass the caller's row rule as it is when the whole save is written.
+// A row has to pass the caller's row rule and grants as it is when the whole save is written.
 import { sameWire } from '../../../shared/model/codec.js';
-import { type Field, keyOf, keyValues } from '../../../shared/model/entity-type.js';
+import { type EntityType, type Field, keyOf, keyValues } from '../../../shared/model/entity-type.js';
 import type { Expression } from '../../../shared/query/tree.js';
+import type { Access } from '../../access/access.js';
 import { Refusal } from '../../access/policy.js';
 import { columnOf, type Table } from '../../mapping/tables.js';
+import { pinMemberships } from '../../read/pin-memberships.js';
 import { readRows } from '../../read/read-rows.js';
 import { type RuleReads, ruleReads } from '../../read/rule-reads.js';
 import type { Batch } from '../batch.js';
 import type { Step, WriteStep } from '../plan/step.js';
 import type { Save } from '../save.js';
+import { requireChecks, ruleOfBatch } from './grants.js';
 
 /** Whether an update of the batch, which has no triggers, can change one of `fields`. */
 const canChange = (batch: Batch, fields: Iterable<Field>): boolean =>
@@ -20,19 +23,47 @@ const canChange = (batch: Batch, fields: Iterable<Field>): boolean =>
 
 const isPlain = ({ catalog }: Table): boolean => catalog.kind === 'table' && !catalog.hasChildren;
 
+const outOfReach = ({ name }: EntityType): Refusal =>
+  new Refusal(
+    'FORBIDDEN',
+    `You may not save this ${name}: it would be outside the rows that you can reach.`,
+    `a row rule of ${name} fails after the write`,
+    { entity: name },
+  );
+
+/**
+ * The rules for the rows as a save leaves them, to be asked before it writes. Memberships that the caller writes count
+ * only from the next save on, or a new one would vouch for itself.
+ */
+export function accessAfter({ workspace, transaction }: Save, batches: readonly Batch[]): Access | Promise<Access> {
+  const { access, data } = workspace;
+  const faced = batches.filter(({ restricted }) => restricted.some((fields) => fields));
+  const isMembership = ({ table }: Batch): boolean =>
+    access.memberships.some((type) => data.tables.of(type).sql === table.sql);
+  if (!faced.some(isMembership)) return access;
+  return pinMemberships(transaction, data.tables, access, [...new Set(faced.map(({ type }) => type))]);
+}
+
 /** Collects the verdicts that the writes themselves can give, and reads those rows again that are left without one. */
 export class RowRuleCheck {
   private readonly rules = new Map<Batch, { rule: Expression; reads: RuleReads; passed: boolean[] }>();
 
   constructor(
     private readonly save: Save,
+    /** The caller's rules; see `accessAfter`. */
+    private readonly access: Access,
     private readonly batches: readonly Batch[],
     private readonly steps: readonly Step[],
   ) {
     for (const batch of batches) {
       const faces = batch.kind !== 'delete' && batch.restricted.some((fields) => fields);
-      const rule = faces && save.workspace.access.rows(batch.type);
-      if (rule) this.rules.set(batch, { rule, reads: ruleReads(batch.type, rule), passed: [] });
+      const rule = faces && ruleOfBatch(access, batch);
+      if (rule)
+        this.rules.set(batch, {
+          rule,
+          reads: ruleReads(save.workspace.data.tables.model, batch.type, rule),
+          passed: [],
+        });
     }
   }
 
@@ -64,21 +95,19 @@ export class RowRuleCheck {
   /** `outdated` says that something wrote after the statements, so that none of their verdicts counts. */
   async confirm(outdated: boolean): Promise<void> {
     const { transaction, workspace } = this.save;
-    const checks = Array.from(this.rules, async ([{ type, restricted, written, changedRows }, { passed }]) => {
-      const doubtful = changedRows.flatMap((row) => {
-        const after = restricted[row] && (outdated || !passed[row]) && written[row];
-        return after ? [after] : [];
-      });
+    const { access } = this;
+    const checks = Array.from(this.rules, async ([batch, { passed }]) => {
+      const { type, restricted, written, changedRows } = batch;
+      const doubtful = changedRows.filter((row) => restricted[row] && (outdated || !passed[row]) && written[row]);
       if (!doubtful.length) return;
-      const request = { type, keys: doubtful.map((row) => keyValues(type.key, row)), wanted: () => false };
-      const visible = await readRows(transaction, workspace.data.tables, workspace.access, request);
-      if (doubtful.every((row) => visible.has(keyOf(type.key, row)))) return;
-      throw new Refusal(
-        'FORBIDDEN',
-        `You may not save this ${type.name}: it would be outside the rows that you can reach.`,
-        `a row rule of ${type.name} fails after the write`,
-        { entity: type.name },
-      );
+      const keys = doubtful.map((row) => keyValues(type.key, batch.latest(row)));
+      const request = { type, keys, wanted: () => false, checks: access.checks(type) };
+      const visible = await readRows(transaction, workspace.data.tables, access, request);
+      for (const row of doubtful) {
+        const found = visible.get(keyOf(type.key, batch.latest(row)));
+        if (found) requireChecks(access, { batch, row }, found);
+        else throw outOfReach(type);
+      }
     });
     await Promise.all(checks);
   }

@@ -71,6 +71,9 @@ export function checkTargets(save: Save, batches: readonly Batch[]): Array<Promi
   return [...groupBy(batches, (batch) => batch.table)].flatMap(([table, own]) =>
     table.references.flatMap((reference) => {
       const checked = own.some((batch) => batch.writesAny(reference.fields));
+      // Where the server sets a whole foreign key, the caller has not chosen its target.
+      const presets = checked ? save.workspace.access.presets(table.type) : [];
+      if (reference.fields.every((field) => presets.some((preset) => preset.field === field))) return [];
       if (!checked || !restrictsTargets(save.workspace.access, reference)) return [];
       const targets = newTargets(reference, own, batches);
       return targets.size ? checkReference(save, reference, targets) : [];

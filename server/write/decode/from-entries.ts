@@ -10,6 +10,7 @@ import { Batch, inSaveOrder, type TrackedRow, type WriteKind } from '../batch.js
 import type { Claim } from '../workspace/request-entities.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { customOriginal } from './custom-fields.js';
+import { presetEntry } from './presets.js';
 
 export const kindOf = ({ removed, stored }: Entry): WriteKind => (removed ? 'delete' : stored ? 'update' : 'insert');
 
@@ -35,9 +36,14 @@ export function fieldsToWrite(entry: Entry, claim: Claim | undefined, previous =
 }
 
 /** `access` holds the rules of the code that saves. What a client changed faces its own, whichever code saves it. */
-export function trackRows({ request }: Workspace, access: Access, entries: readonly Entry[]): TrackedRow[] {
+export function trackRows(
+  { request, access: own }: Workspace,
+  access: Access,
+  entries: readonly Entry[],
+): TrackedRow[] {
   let fields = NO_FIELDS;
   return entries.map((entry) => {
+    presetEntry(own, entry);
     const claim = request.openClaim(entry);
     fields = fieldsToWrite(entry, claim, fields);
     const claimed = claim?.changed ? claim.fields : undefined;

@@ -19,8 +19,8 @@ export const kindAt = ({ rows, changes }: WireTable, origin: number): WriteKind 
 function readOriginals(batch: RequestBatch, { fields: names, rows }: WireTable, access: Access): void {
   const { type } = batch;
   const fields = names.map((name) => fieldOf(type, name));
-  // An original of a hidden field would let the caller test guesses at it.
-  const used = fields.map((field) => access.canRead(field));
+  // An original of a hidden field would let the caller test guesses at it. See also `readStoredRows`.
+  const used = fields.map((field) => access.mayRead(field));
   for (const origin of batch.origins) {
     const wires = rows[origin] ?? [];
     const row = slots(type.fields.length);

@@ -1,5 +1,6 @@
 import { TierwireError } from '../../../shared/errors.js';
 import { keyOf } from '../../../shared/model/entity-type.js';
+import type { Access } from '../../access/access.js';
 import { Refusal } from '../../access/policy.js';
 import { parseRows, SqlBuilder } from '../../mapping/sql-builder.js';
 import { type Column, columnOf, isGranted, keyColumns } from '../../mapping/tables.js';
@@ -40,10 +41,11 @@ export class Executor {
     private readonly save: Save,
     private readonly batches: readonly Batch[],
     private readonly steps: readonly Step[],
+    accessAfter: Access,
   ) {
     const written = steps.filter(isWrite).map(({ batch }) => batch);
     this.relay = new KeyRelay(steps);
-    this.rowRules = new RowRuleCheck(save, batches, steps);
+    this.rowRules = new RowRuleCheck(save, accessAfter, batches, steps);
     this.cascades = written.some(({ kind, type }) => kind === 'delete' && save.workspace.data.needs(type).cascades);
     this.shortfalls = new Shortfalls(save, batches, this.cascades);
     // A view's trigger returns the row that it was given, and not the one that the view now shows.

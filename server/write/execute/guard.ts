@@ -5,6 +5,7 @@ import { comparable, type SqlBuilder } from '../../mapping/sql-builder.js';
 import { type Column, isGranted, keyColumns, type Table } from '../../mapping/tables.js';
 import type { Compiler } from '../../read/compiler.js';
 import { term } from '../../read/term.js';
+import { ruleOfBatch } from '../authorize/grants.js';
 import type { WriteObserver } from '../data-layer.js';
 import type { WriteStep } from '../plan/step.js';
 import type { Save } from '../save.js';
@@ -23,7 +24,7 @@ const hasNoTriggers = (sql: SqlBuilder, { kind, batch }: WriteStep): string =>
 
 export function guardOf({ workspace }: Save, compiler: Compiler, step: WriteStep): Guard {
   const { type, table, originals, restricted } = step.batch;
-  const rule = restricted[0] && workspace.access.rows(type);
+  const rule = restricted[0] && ruleOfBatch(workspace.access, step.batch);
   const { index } = type.version as Field;
   return {
     versions: step.rows.map((row) => originals[row]?.[index]),

@@ -5,6 +5,7 @@ import { sameWire } from '../../../shared/model/codec.js';
 import { keyValues, type Row, slots } from '../../../shared/model/entity-type.js';
 import { Refusal } from '../../access/policy.js';
 import { isGranted, keyColumns, type Table } from '../../mapping/tables.js';
+import { ruleOfBatch } from '../authorize/grants.js';
 import type { Batch, WriteKind } from '../batch.js';
 import { Overtaken } from '../explain-failure.js';
 import { isHeld } from '../load/row-locks.js';
@@ -100,7 +101,8 @@ export class Shortfalls {
     if (this.cascades) return this.checkCascaded(batch, row);
     if (!held && !facts.intercepted) throw new Overtaken(table);
     // A trigger has moved it away. Where it went, no row rule can follow.
-    if (facts.intercepted && !(batch.restricted[row] && this.save.workspace.access.rows(batch.type))) return undefined;
+    if (facts.intercepted && !(batch.restricted[row] && ruleOfBatch(this.save.workspace.access, batch)))
+      return undefined;
     throw skipped(table, 'update', false);
   }
 

@@ -9,6 +9,7 @@ import { hasOneSpelling } from '../../mapping/equality.js';
 import type { Column } from '../../mapping/tables.js';
 import type { Runner } from '../../postgres/session/connection.js';
 import { areEqual } from '../../read/equal-values.js';
+import { readableFields, requireChecks } from '../authorize/grants.js';
 import { type Batch, type BatchRow, inSaveOrder } from '../batch.js';
 import type { Claim } from '../workspace/request-entities.js';
 import type { Workspace } from '../workspace/workspace.js';
@@ -31,6 +32,9 @@ class ClaimConflict extends RowConflict {
 
 /** The JSON door has one null for JSON's and SQL's. */
 const withOneNull = (wire: unknown): unknown => (Array.isArray(wire) ? wire.map(withOneNull) : (wire ?? 'null'));
+
+/** The conflicts whose stored row holds only what the caller may read of it. */
+export const cutByRules = new WeakSet<object>();
 
 /** The columns that do not hold what the row's reader saw, to the letter. Undefined when the row is gone. */
 function changedColumns({ batch: { type, table, stored, originals }, row }: BatchRow): Column[] | undefined {
@@ -76,15 +80,17 @@ async function staleRows(runner: Runner, rows: readonly BatchRow[]): Promise<Bat
 
 function conflictOf({ request, access }: Workspace, { batch, row }: BatchRow): ClaimConflict {
   const current = batch.stored[row];
-  const shown = batch.restricted[row] ? batch.type.fields.filter((field) => access.canRead(field)) : batch.type.fields;
+  const shown = batch.restricted[row] ? readableFields(access, { batch, row }) : batch.type.fields;
   const theirs =
     current && batch.type.fields.map((field) => (shown.includes(field) ? current[field.index] : undefined));
   const entry = request.entryOf(batch, row);
-  return new ClaimConflict(entry, theirs, request.openClaim(entry));
+  const conflict = new ClaimConflict(entry, theirs, request.openClaim(entry));
+  if (batch.restricted[row]) cutByRules.add(conflict);
+  return conflict;
 }
 
 /**
- * Locks rows, and fails unless each holds what it held when it was read. A hidden row is reported as deleted, so that
+ * Locks rows, and fails unless each holds what it held when it was read and passes the grants. A hidden row is reported as deleted, so that
  * the answer does not tell the two apart.
  */
 export async function lockRows(workspace: Workspace, runner: Runner, rows: readonly BatchRow[]): Promise<void> {
@@ -95,6 +101,7 @@ export async function lockRows(workspace: Workspace, runner: Runner, rows: reado
       stale.map((row) => conflictOf(workspace, row)),
       stale[0].batch.type.name,
     );
+  for (const row of rows) requireChecks(workspace.access, row, row.batch.stored[row.row]);
 }
 
 /** `lockRows` for all rows of the batches that are not locked yet. */

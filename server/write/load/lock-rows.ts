@@ -1,10 +1,20 @@
 import { type Field, keyOf, keyValues } from '../../../shared/model/entity-type.js';
-import { unrestricted } from '../../access/access.js';
+import { type Access, readChecks, unrestricted } from '../../access/access.js';
 import { groupBy } from '../../group-by.js';
 import type { Runner } from '../../postgres/session/connection.js';
+import { failedChecks } from '../../read/failed-checks.js';
 import type { Batch, BatchRow } from '../batch.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { readLocked } from './row-locks.js';
+
+/** An original of a field that is hidden on this row would let the caller test guesses at it. */
+function dropHiddenOriginals(access: Access, { batch, row }: BatchRow): void {
+  const hidden = failedChecks(batch.stored[row], readChecks(access, batch.type));
+  const originals = batch.originals[row]?.slice();
+  if (!originals || !hidden.length) return;
+  for (const { field } of hidden) if (field) originals[field.index] = undefined;
+  batch.originals[row] = originals;
+}
 
 /**
  * Reads what rows hold into their batches' `stored`, each under the rules that it faces: one statement for each
@@ -28,6 +38,7 @@ export async function readStoredRows(
           access: restricted ? access : unrestricted,
           keys: own.map(({ batch, row }) => keyValues(type.key, batch.originals[row] ?? [])),
           wanted: (field: Field) => !field.deferred || batches.some(({ deferred }) => deferred.has(field)),
+          checks: restricted ? access.checks(type) : undefined,
           lock: lock ? mode : undefined,
         };
       },
@@ -44,6 +55,7 @@ export async function readStoredRows(
       const stored = (batch.stored[row] = found?.get(keyOf(type.key, batch.originals[row] ?? [])));
       const tracked = batch.tracked?.[row];
       if (tracked) tracked.stored = stored;
+      if (batch.restricted[row] && access.checks(type).length) dropHiddenOriginals(access, { batch, row });
     }
   }
 }

@@ -1,4 +1,5 @@
 import { Invalid } from '../../../shared/model/codec.js';
+import { allOf } from '../../../shared/query/tree.js';
 import { ruleReads } from '../../read/rule-reads.js';
 import { restrictsTargets } from '../authorize/targets.js';
 import type { Batch } from '../batch.js';
@@ -36,16 +37,18 @@ function dependsOnStoredRows({ access }: Workspace, batch: Batch, all: readonly 
  * checks the version and the row rule as it writes. It is all rows or none, so that all saves lock in one order.
  */
 export function mustReadFirst(workspace: Workspace, batches: readonly Batch[]): boolean {
+  const { access, data } = workspace;
   const stored = batches.filter(({ kind }) => kind !== 'insert');
   /** Among several statements, one that deletes has to be ordered by its rows, and one may change what another's rule reads. */
   const needsToBeAlone = ({ type, kind, table }: Batch): boolean => {
-    const rule = workspace.access.rows(type);
+    const rule = allOf(access.rows(type), ...access.checks(type).map(({ condition }) => condition));
     const sharesTable = stored.some((other) => other.type !== type && other.table.sql === table.sql);
-    return kind === 'delete' || sharesTable || (!!rule && ruleReads(type, rule).types.size > 0);
+    return kind === 'delete' || sharesTable || (!!rule && ruleReads(data.tables.model, type, rule).types.size > 0);
   };
   return stored.some(
     (batch) =>
-      workspace.data.needs(batch.type).storedRows ||
+      data.needs(batch.type).storedRows ||
+      access.checks(batch.type).some(({ right, field }) => right === 'read' || (!!field && batch.writesAny([field]))) ||
       !checksVersionOnly(batch) ||
       batch.restricted.some((fields) => !fields !== !batch.restricted[0]) ||
       (batch.kind === 'update' && dependsOnStoredRows(workspace, batch, batches)) ||

@@ -52,12 +52,17 @@ function tableOf(
   const { type } = batches[0] as RequestBatch;
   // The right to insert a row is not the right to read it back.
   const readable = access.can(type, 'read');
+  // The client did not send what the server set, and the save may have changed which fields it may read.
+  const isOwed = (field: Field): boolean =>
+    !clientAccess.canRead(field) || access.presets(type).some((preset) => preset.field === field);
   const fields = type.fields.filter(
     (field) =>
       (readable || field.key || field.version) &&
-      clientAccess.canRead(field) &&
+      clientAccess.mayRead(field) &&
       batches.some(
-        (batch) => batch.outcomes.some((row) => row?.[field.index] !== undefined) && !(delta && isKnown(batch, field)),
+        (batch) =>
+          batch.outcomes.some((row) => row?.[field.index] !== undefined) &&
+          !(delta && !isOwed(field) && isKnown(batch, field)),
       ),
   );
   /** By row of the request: false for one that was deleted, and a hole for one that was never saved. */
@@ -83,7 +88,7 @@ function tableOf(
   return table;
 }
 
-/** One table for each type of the request, cut by the field rules. It fills `unchanged`. */
+/** One table for each type of the request, cut by the field rules but for `hideValues`. It fills `unchanged`. */
 export function replyTables(save: Save, batches: readonly RequestBatch[], unchanged: UnchangedValues): WireTable[] {
   // A client that does not ask for deltas gets the short form only where the first release could send it.
   const abridged = save.delta || batches.every(({ kind }) => kind === 'insert');

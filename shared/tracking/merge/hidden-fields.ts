@@ -27,6 +27,21 @@ function hide(entry: Entry, fields: readonly Field[]): void {
   entry.tracker.touch(entry);
 }
 
+/** For the fields whose rules depend on the row. */
+export function hideMasked(
+  type: EntityType,
+  { fields, masked = [], rows }: Table,
+  entries: ReadonlyArray<Entry | undefined>,
+  read: Read,
+): void {
+  for (const name of masked) {
+    const [field, at] = [type.fieldsByName.get(name), fields.indexOf(name)];
+    entries.forEach((entry, row) => {
+      if (field && entry && rows[row]?.[at] === undefined && !hasNewerRead(entry, read)) hide(entry, [field]);
+    });
+  }
+}
+
 /** Field rules hold for all rows of a type, so a field that has just gone missing leaves every entity, read or not. */
 export function hideFields(
   tracker: Tracker,

@@ -12,7 +12,7 @@ import { markRead, track } from '../state/transitions.js';
 import { acceptOutcome, type SavedRow } from './accept.js';
 import { applyChanges } from './apply-changes.js';
 import { fillCollections } from './fill-collections.js';
-import { hideFields } from './hidden-fields.js';
+import { hideFields, hideMasked } from './hidden-fields.js';
 import { fillDeferred, refresh } from './refresh.js';
 
 /** A message's table, with the entry of each row. */
@@ -69,7 +69,10 @@ export function mergeTables(
   if (sent) acceptReply(tracker, known, sent);
   const arrived = tracker.linked.size || missed.length ? new Set<Entry>() : undefined;
   for (const table of known) mergeRows(tracker, table, read, isStale, arrived);
-  for (const { type, table, entries } of known) hideFields(tracker, type, table, entries, read);
+  for (const { type, table, entries } of known) {
+    hideFields(tracker, type, table, entries, read);
+    hideMasked(type, table, entries, read);
+  }
   for (const entry of arrived ?? []) linkArrival(entry);
   applyChanges(known, (table, row) => sent?.get(table.type)?.[originOf(table, row) ?? -1]);
   for (const table of known) mergeLinks(table, known, read);

@@ -20,7 +20,8 @@ async function readProperty(exchange: Exchange, resource: Resource, field: Field
   exchange.access.requireRead(field);
   if (suffix && (suffix === '$count') !== isListType(field.type)) throw badRequest(`${field.name} has no ${suffix}.`);
   const row = await rowOf(exchange, resource, [field]);
-  const wire = row[field.index];
+  // A field that is hidden on this row reads as null.
+  const wire = row[field.index] ?? null;
   const value = toOData(field, wire, exchange.format);
   if (value === null) return noContent;
   if (suffix === '$count' && Array.isArray(value)) return textResponse(String(value.length));

@@ -35,7 +35,7 @@ export interface Expansion extends Shape {
 function selectOf(text: string, type: EntityType, { names, access }: ParseContext): Field[] {
   const fields = splitOutside(text, ',').flatMap((item) => {
     const name = item.trim();
-    if (name === '*') return type.fields.filter((field) => access.canRead(field));
+    if (name === '*') return type.fields.filter((field) => access.mayRead(field));
     if (name === names.rowNumber(type)) return [];
     if (/[/(.@]/.test(name)) throw unsupported(`${quoted(name)} in $select`);
     const member = names.readable(type, name, access);

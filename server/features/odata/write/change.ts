@@ -25,11 +25,12 @@ const MOST_ATTEMPTS = 50;
 const survivesPut = ({ key, version, readOnly, generated, transient, custom, foreignKeys }: Field): boolean =>
   !!(key || version || readOnly || generated || transient || custom || foreignKeys.length);
 
-/** PUT clears what the body leaves out, except what the caller was never sent or may not write. */
+/** PUT clears what the body leaves out, except what the caller was never sent or may not always write. */
 function clearOmitted({ access }: Exchange, { type, changes }: Draft, row: Row): void {
+  const isGuarded = (field: Field): boolean => access.checks(type).some((check) => check.field === field);
   for (const field of type.fields) {
     const isOmitted = changes[field.index] === undefined && row[field.index] !== undefined;
-    if (!isOmitted || survivesPut(field) || !access.canWrite(field)) continue;
+    if (!isOmitted || survivesPut(field) || !access.canWrite(field) || isGuarded(field)) continue;
     if (!field.nullable) throw invalidField(field, 'is required, since PUT replaces the whole entity');
     changes[field.index] = null;
   }

@@ -1,0 +1,21 @@
+// Rules as text, for people.
+import { inspect } from 'node:util';
+import type { Condition } from './condition.js';
+import type { Granted, RowRule } from './entity-rules.js';
+
+type Naming = (constraint: string | undefined) => string;
+
+const byName: Naming = (constraint) => constraint ?? 'nobody';
+
+export const describeCondition = ({ where }: Condition): string =>
+  inspect(where, { depth: null, breakLength: Number.POSITIVE_INFINITY, compact: true });
+
+export const describeGranted = ({ grants }: Granted, named = byName): string =>
+  grants
+    .map(
+      ({ constraint, condition }) => `${named(constraint)}${condition ? ` where ${describeCondition(condition)}` : ''}`,
+    )
+    .join(', or ');
+
+export const describeRowRule = ({ condition, via, unless }: RowRule, named = byName): string =>
+  `rows ${condition ? `where ${describeCondition(condition)}` : `via ${via.name}`}${unless ? `, unless ${named(unless)}` : ''}`;

@@ -9,7 +9,7 @@ import {
   type Row,
 } from '../../shared/model/entity-type.js';
 import { ParentKeys } from '../../shared/model/synonyms.js';
-import { UNSET } from '../../shared/wire/messagepack.js';
+import { UNSET } from '../../shared/wire/extensions.js';
 import { packLinks, type Table as WireTable } from '../../shared/wire/tables.js';
 import type { Access } from '../access/access.js';
 import type { Column, Tables } from '../mapping/tables.js';

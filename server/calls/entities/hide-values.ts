@@ -1,6 +1,6 @@
 import { keyOf, keyValues, type Row } from '../../../shared/model/entity-type.js';
 import { readTable } from '../../../shared/tracking/merge/merge.js';
-import { UNSET } from '../../../shared/wire/messagepack.js';
+import { UNSET } from '../../../shared/wire/extensions.js';
 import type { Table } from '../../../shared/wire/tables.js';
 import { readChecks, unrestricted } from '../../access/access.js';
 import { failedChecks } from '../../read/failed-checks.js';

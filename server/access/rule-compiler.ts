@@ -10,6 +10,9 @@ import type { Memberships } from './memberships.js';
 
 export const membersOf = (type: EntityType): string[] => [...type.fieldsByName.keys(), ...type.relations.keys()];
 
+const dependsOnRow = (right: RightSettings | undefined): boolean =>
+  Array.isArray(right) && right.some(({ where }) => where);
+
 /** Reports what `compile` finds wrong with a filter or a value for `type` as a fault of the setting at `path`. */
 export function atSetting<T>(settings: Settings, type: EntityType, path: SettingsPath, compile: () => T): T {
   try {
@@ -69,10 +72,13 @@ export class RuleCompiler {
   private granted(given: RightSettings, path: SettingsPath): Granted {
     const known = this.compiled.get(path.join());
     if (known) return known;
-    const grants = given.map(({ constraint, where }, at) => {
-      const own = given.length > 1 ? [...path, at] : path;
-      return { constraint, path: own, condition: where && this.condition(where, [...path, at, 'where']) };
-    });
+    const grants =
+      typeof given === 'string'
+        ? [{ constraint: given, path }]
+        : given.map(({ constraint, where }, at) => {
+            const own = given.length > 1 ? [...path, at] : path;
+            return { constraint, path: own, condition: where && this.condition(where, [...path, at, 'where']) };
+          });
     const granted = { grants, path };
     this.compiled.set(path.join(), granted);
     return granted;
@@ -109,7 +115,7 @@ export class RuleCompiler {
         if (problem)
           throw settingsError(this.settings, [...path, 'fields', name, 'read'], `${this.type.name}.${name} ${problem}`);
         members.set(name, { read: at('read'), write: at('write') });
-        if (rule.write?.some(({ where }) => where) && !this.holdsValue(name)) {
+        if (dependsOnRow(rule.write) && !this.holdsValue(name)) {
           const message = `${this.type.name}.${name} is written through the other entity, so give the condition there`;
           throw settingsError(this.settings, [...path, 'fields', name, 'write'], message);
         }
@@ -126,7 +132,7 @@ export class RuleCompiler {
     const field = this.type.fieldsByName.get(name);
     if (field?.key || field?.version) return 'is a key or version, which cannot be hidden';
     const links = !field || field.identifying || field.foreignKeys.length > 0;
-    return links && read.some(({ where }) => where)
+    return links && dependsOnRow(read)
       ? 'links rows, so it cannot be hidden on only some: give the entity at its other end a row rule'
       : undefined;
   }

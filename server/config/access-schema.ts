@@ -82,7 +82,7 @@ export const filter = scalar<Record<string, unknown>>({ type: 'object', minPrope
   return value;
 });
 
-/** A constraint's name, a grant, or a list of these. It becomes a list of grants. */
+/** A constraint's name, a grant, or a list of these. It becomes a name, or a list of grants. */
 function rightSchema(names: DefinedNames) {
   const name = reference('constraint', names.constraints);
   const grant = mapping({
@@ -98,7 +98,9 @@ function rightSchema(names: DefinedNames) {
     if (names.constraints.includes(constraint)) return { constraint };
     throw new BadValue('unknown constraint', { given: constraint, known: names.constraints });
   });
-  return list(spelt, { filled: true });
+  return list(spelt, { filled: true }).transform((grants) =>
+    grants.length === 1 && grants[0] && !grants[0].where ? grants[0].constraint : grants,
+  );
 }
 
 const presetValue = scalar<string | number | boolean>({ type: ['string', 'number', 'boolean'] }, (value) => {
@@ -117,7 +119,9 @@ export function entitySchema(names: DefinedNames) {
     unless: reference('constraint', names.constraints)
       .optional()
       .describe('Callers who pass this constraint are exempt.'),
-  }).refine(({ where, via }) => !where !== !via, { message: 'needs either where or via' });
+  })
+    .refine(({ where, via }) => where ?? via, { path: ['where'], message: 'is missing; expected a filter, or via' })
+    .refine(({ where, via }) => !(where && via), { message: 'takes either where or via; list two rules for both' });
   const fieldRule = mapping({
     read: right.describe('Who may see the field, or filter and sort on it.'),
     write: right.describe('Who may set the field.'),

@@ -6,13 +6,17 @@ import { fileURLToPath } from 'node:url';
 export interface ExposedGateway {
   url: string;
   pid: number;
+  isRunning(): boolean;
   stop(): Promise<unknown>;
 }
 
 /** Runs `tierwire serve --expose-all` from source, in a process of its own. */
-export async function exposeDatabase(database: string): Promise<ExposedGateway> {
+export const exposeDatabase = (database: string): Promise<ExposedGateway> =>
+  serveFromSource(['--database', database, '--expose-all']);
+
+export async function serveFromSource(options: string[], nodeOptions: string[] = []): Promise<ExposedGateway> {
   const main = fileURLToPath(new URL('../server/cli/main.ts', import.meta.url));
-  const args = ['--import', 'tsx', main, 'serve', '--database', database, '--expose-all', '--port', '0'];
+  const args = [...nodeOptions, '--import', 'tsx', main, 'serve', ...options, '--port', '0'];
   const child = spawn(process.execPath, args, { stdio: ['ignore', 'pipe', 'inherit'] });
   const exited = once(child, 'exit');
   const stop = (): Promise<unknown> => {
@@ -23,7 +27,7 @@ export async function exposeDatabase(database: string): Promise<ExposedGateway> 
     const url = /^listening on (\S+)/.exec(line)?.[1];
     if (!url || !child.pid) continue;
     child.stdout.resume();
-    return { url, pid: child.pid, stop };
+    return { url, pid: child.pid, stop, isRunning: () => (child.exitCode ?? child.signalCode) === null };
   }
   throw new Error('The gateway did not start.');
 }

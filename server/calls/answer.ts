@@ -7,7 +7,7 @@ import { packValue } from '../../shared/wire/values.js';
 import { groupBy } from '../group-by.js';
 import { Reader } from '../read/reader.js';
 import { HeapCost } from '../limits/heap-cost.js';
-import { replySize } from '../limits/memory-claim.js';
+import { replySize } from '../limits/encoded-size.js';
 import type { ActiveCall } from './active-call.js';
 import { ReplyTables } from './entities/reply-tables.js';
 import type { Answer } from './runtime.js';

@@ -3,6 +3,7 @@ import type { RequestHeader } from '../../shared/wire/envelope.js';
 import { type Caller, callerKey } from '../access/caller.js';
 import type { Peer } from '../access/constraints/peer.js';
 import { authenticateRequest, type Identity } from '../auth/credentials.js';
+import type { Format } from '../limits/encoded-size.js';
 import type { MemoryClaim } from '../limits/memory-claim.js';
 import type { Runtime } from './runtime.js';
 
@@ -17,7 +18,7 @@ export class Origin {
   /** Takes over the memory of a call that has ended, until its reply has left. */
   keep: ((claim: MemoryClaim, streams: boolean) => void) | undefined;
   /** How replies will be encoded. */
-  format: 'msgpack' | 'json' = 'msgpack';
+  format: Format = 'msgpack';
   #callerKey: string | undefined;
 
   constructor(

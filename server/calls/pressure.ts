@@ -41,6 +41,7 @@ export class Pressure {
   }
 
   admit({ origin: { callerKey }, extras, destination }: ActiveCall): void {
+    this.runtime.memory.pacer.noteCall(callerKey);
     const opensStream = extras.credit !== undefined && destination !== '$live';
     const full = !this.calls.allows(callerKey) || (opensStream && !this.streams.allows(callerKey));
     const cause = full ? 'calls' : this.stalled.has(callerKey) ? 'pool' : this.strain;

@@ -5,12 +5,13 @@ import type { FastifyError } from 'fastify';
 import { badRequest, TierwireError } from '../../shared/errors.js';
 import type { ActiveCall } from '../calls/active-call.js';
 import type { Runtime } from '../calls/runtime.js';
+import { callerGone } from '../limits/memory-claim.js';
 
 /** Cancels calls when their response can no longer be delivered. */
 export function cancelOnClose(response: ServerResponse, calls: readonly ActiveCall[]): void {
   const cancel = (): void => {
     if (response.writableEnded) return;
-    for (const call of calls) call.cancel(new TierwireError('CANCELLED', 'The caller has gone.'));
+    for (const call of calls) call.cancel(callerGone());
   };
   if (response.destroyed) cancel();
   else response.on('close', cancel);

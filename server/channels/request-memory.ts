@@ -1,11 +1,10 @@
 // What a request over HTTP holds of the gateway's memory, from its first byte until its response has left.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { FastifyInstance } from 'fastify';
-import { TierwireError } from '../../shared/errors.js';
 import { addressKey } from '../config/address.js';
+import { PACE } from '../limits/defaults.js';
 import type { Withdrawal } from '../limits/fair-share.js';
-import { memoryWait } from '../limits/memory.js';
-import { type MemoryClaim, SMALL_BYTES } from '../limits/memory-claim.js';
+import { callerGone, type MemoryClaim, SMALL_BYTES } from '../limits/memory-claim.js';
 import { identify } from '../calls/origin.js';
 import type { Runtime } from '../calls/runtime.js';
 
@@ -57,28 +56,30 @@ export async function callerOfHead(runtime: Runtime, request: IncomingMessage): 
 
 /** Leaves a large body unread, and so with its sender, until there is room for it. */
 export function gateBodies(scope: FastifyInstance, runtime: Runtime): void {
-  const { bodies, limits } = runtime.memory;
+  const { memory } = runtime;
+  const { bodies, limits } = memory;
 
   async function reserve(request: IncomingMessage, response: ServerResponse, most: number): Promise<void> {
     const caller = await callerOfHead(runtime, request);
+    const announced = Number(request.headers['content-length'] ?? 0);
     const withdrawals = new Set<Withdrawal>();
-    const gone = (): TierwireError => new TierwireError('CANCELLED', 'The caller has gone.');
     let held = 0;
     const keep = (bytes: number): void => {
       bodies.give(caller, held - Math.min(held, bytes));
       held = Math.min(held, bytes);
     };
     whenOver(response, () => {
-      for (const withdraw of withdrawals) withdraw(gone());
+      for (const withdraw of withdrawals) withdraw(callerGone());
       keep(0);
     });
     if (!isOver(response)) {
-      await bodies.take(caller, most, { limit: memoryWait, withdrawals });
+      await bodies.take(caller, most, memory.waitOptions(caller, announced, withdrawals));
+      if (announced >= PACE.largeBytes) memory.pacer.noteLarge(caller, announced);
       held = most;
     }
     if (isOver(response)) {
       keep(0);
-      throw gone();
+      throw callerGone();
     }
     // A body without a length is mostly far smaller than it might have been.
     const before = request.socket.bytesRead;

@@ -21,7 +21,7 @@ export class RequestMessage {
   /** `hold` takes over each claim, and releases it when the request has ended. */
   constructor(
     private readonly runtime: Runtime,
-    private readonly bytes: Uint8Array,
+    readonly bytes: Uint8Array,
     private readonly hold: (claim: MemoryClaim) => void,
   ) {
     this.decodedCost = scan(bytes, runtime.settings.limits) + bytes.length * HeapCost.requestByte;

@@ -55,6 +55,20 @@ export const MEMORY_WAIT_MS = 30_000;
 /** For so long after a caller has gone short of memory, others are held to half. A client's retries come within it. */
 export const CONTENTION_MS = 5000;
 
+/** How large requests and results share the event loop. */
+export const PACE = {
+  /** Estimated bytes from which work is large: it takes milliseconds, and so holds up others' calls. */
+  largeBytes: 256 * 1024,
+  /** Each caller's part of the time is equal, but no less than this, which leaves most calls of others unhindered. */
+  leastPart: 1 / 4,
+  /** A caller may be this far beyond its part, so that a large save or report now and then never waits. */
+  burstMs: 500,
+  /** This much is paid off well within `MEMORY_WAIT_MS`. */
+  mostDebtMs: 5000,
+  /** The longest that one result is left unread. Its statement's time runs meanwhile. */
+  longestPauseMs: 5000,
+} as const;
+
 /** A stream's batch ends at this many rows, or once it has this many bytes, so that wide rows stream too. */
 export const STREAM_BATCH = { rows: 1000, bytes: MIB } as const;
 /** PostgreSQL quotes whole values in its errors, so they are cut to this. */

@@ -1,3 +1,8 @@
+import { TierwireError } from '../../shared/errors.js';
+import { LONGEST_STRING } from './defaults.js';
+
+export type Format = 'msgpack' | 'json';
+
 /** Shorter text is taken to be ASCII, which spares it a call into Node. */
 const SHORT_TEXT = 64;
 const SCALAR_BYTES = 9;
@@ -19,7 +24,7 @@ function escapesIn(text: string): number {
  * About how many bytes plain data takes as MessagePack or as JSON, without encoding it. It stops counting once past
  * `most`, since a small value can repeat a large one without end.
  */
-export function encodedSize(data: unknown, format: 'msgpack' | 'json', most: number): number {
+export function encodedSize(data: unknown, format: Format, most: number): number {
   let size = 0;
   const add = (value: unknown): void => {
     if (typeof value === 'string') {
@@ -40,5 +45,20 @@ export function encodedSize(data: unknown, format: 'msgpack' | 'json', most: num
     }
   };
   add(data);
+  return size;
+}
+
+/** JSON also has to fit one string. */
+export function checkReplySize(size: number, format: Format, replyBytes: number): void {
+  const most = format === 'json' ? Math.min(replyBytes, LONGEST_STRING) : replyBytes;
+  if (size <= most) return;
+  const message = `The reply would be larger than ${most} bytes (limits.replyBytes). Narrow, page or stream it.`;
+  throw new TierwireError('LIMIT_EXCEEDED', message);
+}
+
+/** The size of a reply, which has to be within the limit. */
+export function replySize(data: unknown, format: Format, replyBytes: number): number {
+  const size = encodedSize(data, format, replyBytes);
+  checkReplySize(size, format, replyBytes);
   return size;
 }

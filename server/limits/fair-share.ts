@@ -15,6 +15,8 @@ export type Withdrawal = (reason: unknown) => void;
 export interface WaitOptions {
   /** After so many milliseconds, the wait rejects with what `late` gives. */
   readonly limit?: { readonly milliseconds: number; late(): Error };
+  /** While this is false the wait goes on, even if there is room. `serve` asks again. */
+  readonly isReady?: () => boolean;
   /** Holds the wait's withdrawal for as long as it lasts. */
   readonly withdrawals?: Set<Withdrawal>;
 }
@@ -22,6 +24,7 @@ export interface WaitOptions {
 interface Waiter {
   readonly amount: number;
   readonly ticket: number;
+  readonly isReady: (() => boolean) | undefined;
   grant(): void;
 }
 
@@ -61,11 +64,13 @@ export class FairShare {
 
   /** Gives a promise only when it has to wait. */
   take(caller: string, amount: number, options: WaitOptions): Promise<void> | undefined {
-    return this.tryTake(caller, amount) ? undefined : this.wait(caller, amount, options);
+    return options.isReady?.() !== false && this.tryTake(caller, amount)
+      ? undefined
+      : this.wait(caller, amount, options);
   }
 
   /** For a caller whose `tryTake` has just failed. */
-  wait(caller: string, amount: number, { limit, withdrawals }: WaitOptions): Promise<void> {
+  wait(caller: string, amount: number, { limit, withdrawals, isReady }: WaitOptions): Promise<void> {
     return new Promise((resolve, reject) => {
       const queue = this.queues.get(caller) ?? new Set<Waiter>();
       const leave = (): void => {
@@ -84,7 +89,7 @@ export class FairShare {
         leave();
         resolve();
       };
-      const waiter: Waiter = { amount, ticket: ++this.tickets, grant };
+      const waiter: Waiter = { amount, ticket: ++this.tickets, isReady, grant };
       const timer = limit && setTimeout(() => withdraw(limit.late()), limit.milliseconds).unref();
       this.waiting++;
       this.queues.set(caller, queue.add(waiter));
@@ -119,7 +124,8 @@ export class FairShare {
       for (const [caller, queue] of this.queues) {
         const [waiter] = queue;
         const held = this.heldBy(caller);
-        if (!waiter || (next && next.held <= held) || !this.allows(caller, waiter.amount)) continue;
+        if (!waiter || (next && next.held <= held)) continue;
+        if (!this.allows(caller, waiter.amount) || waiter.isReady?.() === false) continue;
         next = { caller, held, queue, waiter };
         if (!held) break;
       }

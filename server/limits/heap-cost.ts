@@ -22,6 +22,8 @@ export const HeapCost = {
   /** For each byte of a live result: the copy by which changes are found. */
   fingerprintByte: 1,
   subscription: 8192,
+  /** For each byte that `encodedSize` counts, when nothing else is known of a value. */
+  mostPerEncodedByte: 32,
 } as const;
 
 const [COMMA, BRACE, BRACKET, QUOTE, COLON, BACKSLASH] = [0x2c, 0x7b, 0x5b, 0x22, 0x3a, 0x5c];

@@ -1,9 +1,9 @@
 import { TierwireError } from '../../shared/errors.js';
-import { type GatewayLimits, LONGEST_STRING } from './defaults.js';
-import { encodedSize } from './encoded-size.js';
+import { type GatewayLimits, PACE } from './defaults.js';
+import { checkReplySize } from './encoded-size.js';
 import type { Withdrawal } from './fair-share.js';
 import { HeapCost } from './heap-cost.js';
-import { type Memory, memoryWait, type Settled } from './memory.js';
+import { type Memory, type Settled } from './memory.js';
 import { checkRowBytes, type RowMeter } from './row-meter.js';
 
 /** Taken beyond what is needed, so that most rows cost no more than an addition. */
@@ -11,22 +11,7 @@ const AHEAD_BYTES = 4096;
 /** Below this, a claim or a reply is not worth watching. */
 export const SMALL_BYTES = 65_536;
 
-type Format = 'msgpack' | 'json';
-
-/** JSON also has to fit one string. */
-export function checkReplySize(size: number, format: Format, replyBytes: number): void {
-  const most = format === 'json' ? Math.min(replyBytes, LONGEST_STRING) : replyBytes;
-  if (size <= most) return;
-  const message = `The reply would be larger than ${most} bytes (limits.replyBytes). Narrow, page or stream it.`;
-  throw new TierwireError('LIMIT_EXCEEDED', message);
-}
-
-/** The size of a reply, which has to be within the limit. */
-export function replySize(data: unknown, format: Format, replyBytes: number): number {
-  const size = encodedSize(data, format, replyBytes);
-  checkReplySize(size, format, replyBytes);
-  return size;
-}
+export const callerGone = (): TierwireError => new TierwireError('CANCELLED', 'The caller has gone.');
 
 /**
  * What one request, call or live result holds of the gateway's memory. Its maker is its first holder, and it gives
@@ -43,6 +28,9 @@ export class MemoryClaim implements RowMeter, Settled {
   relays = false;
   /** Taken from the caller's share: `bytes`, and some to spare. */
   private granted = 0;
+  /** The part of `bytes` that the pacer has heard of. */
+  private noted = 0;
+  private pausedAt: number | undefined;
   private holders = 1;
   private withdrawals: Set<Withdrawal> | undefined;
 
@@ -61,6 +49,7 @@ export class MemoryClaim implements RowMeter, Settled {
   take(bytes: number): void {
     if (this.bytes + bytes > this.granted) this.grow(bytes);
     this.bytes += bytes;
+    if (this.bytes - this.noted >= PACE.largeBytes) this.noteWork();
   }
 
   /** Takes what is missing for it to hold `bytes`, and gives that amount. */
@@ -73,6 +62,8 @@ export class MemoryClaim implements RowMeter, Settled {
   give(bytes: number): void {
     this.bytes -= Math.min(bytes, this.bytes);
     this.settled = Math.min(this.settled, this.bytes);
+    this.noted = Math.min(this.noted, this.bytes);
+    this.pausedAt = undefined;
     const spare = this.granted - this.bytes;
     if (spare <= 0) return;
     this.granted -= spare;
@@ -85,16 +76,17 @@ export class MemoryClaim implements RowMeter, Settled {
    */
   reserve(bytes: number, room = false): Promise<void> | undefined {
     const { memory, caller } = this;
+    if (!this.holders) throw callerGone();
     if (bytes > memory.largest) throw memory.tooLarge();
     const amount = room ? Math.max(bytes, Math.min(2 * bytes, Math.floor(memory.heap.capacity / 2))) : bytes;
     const own = (): void => {
       this.granted += amount;
       this.bytes += bytes;
+      if (bytes >= PACE.largeBytes) this.noteWork();
       if (!this.holders) this.give(bytes);
     };
-    if (memory.tryTake(caller, amount)) return void own();
-    const withdrawals = (this.withdrawals ??= new Set());
-    return memory.heap.wait(caller, amount, { limit: memoryWait, withdrawals }).then(own);
+    const turn = memory.heap.take(caller, amount, memory.waitOptions(caller, bytes, (this.withdrawals ??= new Set())));
+    return turn ? turn.then(own) : void own();
   }
 
   admitRow(bytes: number): void {
@@ -103,6 +95,12 @@ export class MemoryClaim implements RowMeter, Settled {
     this.received += bytes;
     if (this.relays) checkReplySize(this.received, 'msgpack', replyBytes);
     this.take(HeapCost.row + bytes * HeapCost.rowByte);
+  }
+
+  mustPause(): boolean {
+    if (this.bytes < PACE.largeBytes || !this.memory.pacer.mustRest(this.caller)) return false;
+    const now = performance.now();
+    return now - (this.pausedAt ??= now) < Math.min(PACE.longestPauseMs, this.limits.statementTimeout / 4);
   }
 
   settle(): void {
@@ -114,6 +112,7 @@ export class MemoryClaim implements RowMeter, Settled {
   writeOff(bytes: number): void {
     this.settled -= bytes;
     this.bytes -= bytes;
+    this.noted = Math.min(this.noted, this.bytes);
     this.granted -= bytes;
     this.memory.heap.give(this.caller, bytes);
   }
@@ -125,12 +124,14 @@ export class MemoryClaim implements RowMeter, Settled {
 
   release(): void {
     if (!this.holders || --this.holders) return;
-    if (this.withdrawals?.size) {
-      const gone = new TierwireError('CANCELLED', 'The caller has gone.');
-      for (const withdraw of this.withdrawals) withdraw(gone);
-    }
+    for (const withdraw of this.withdrawals ?? []) withdraw(callerGone());
     this.memory.settled.delete(this);
     this.give(this.bytes);
+  }
+
+  private noteWork(): void {
+    this.memory.pacer.noteLarge(this.caller, this.bytes - this.noted);
+    this.noted = this.bytes;
   }
 
   private grow(more: number): void {

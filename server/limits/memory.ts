@@ -1,12 +1,20 @@
 import { getHeapStatistics } from 'node:v8';
 import { TierwireError } from '../../shared/errors.js';
-import { CONTENTION_MS, type GatewayLimits, LONE_SHARE, leavingATenth, MEMORY_WAIT_MS } from './defaults.js';
-import { type Demand, FairShare, type WaitOptions } from './fair-share.js';
+import { CONTENTION_MS, type GatewayLimits, LONE_SHARE, leavingATenth, MEMORY_WAIT_MS, PACE } from './defaults.js';
+import { type Demand, FairShare, type WaitOptions, type Withdrawal } from './fair-share.js';
+import { Pacer } from './pacer.js';
 
 export const memoryBusy = (): TierwireError =>
   new TierwireError('UNAVAILABLE', "The gateway's memory is in use (limits.totalMemory). Try again shortly.");
 
-export const memoryWait: WaitOptions['limit'] = { milliseconds: MEMORY_WAIT_MS, late: memoryBusy };
+const waitLimit = {
+  milliseconds: MEMORY_WAIT_MS,
+  late: () =>
+    new TierwireError(
+      'UNAVAILABLE',
+      'The gateway is busy with large requests (limits.totalMemory). Nothing ran; try again shortly.',
+    ),
+};
 
 /** Holds results that its owner may have dropped by now. */
 export interface Settled {
@@ -22,6 +30,7 @@ export class Memory {
   readonly bodies: FairShare;
   /** The most that one request can ever have. */
   readonly largest: number;
+  readonly pacer = new Pacer();
   readonly settled = new Set<Settled>();
   /** The last caller that was crowded out, for `CONTENTION_MS`. */
   private wanting: string | undefined;
@@ -37,6 +46,19 @@ export class Memory {
   tryTake(caller: string, bytes: number): boolean {
     const { heap } = this;
     return heap.tryTake(caller, bytes) || (this.writeOffCollected() && heap.tryTake(caller, bytes));
+  }
+
+  /** How a request waits for `bytes`. A large one also waits for its caller's rest to end. */
+  waitOptions(caller: string, bytes: number, withdrawals: Set<Withdrawal>): WaitOptions {
+    return { limit: waitLimit, withdrawals, isReady: () => bytes < PACE.largeBytes || !this.pacer.mustRest(caller) };
+  }
+
+  /** As `Pacer.sample`. */
+  sample(elapsed: number, busy: number): void {
+    this.pacer.sample(elapsed, busy);
+    if (this.heap.waiting) this.writeOffCollected();
+    this.heap.serve();
+    this.bodies.serve();
   }
 
   /** For a call that is refused memory because others have it. */

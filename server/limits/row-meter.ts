@@ -9,6 +9,8 @@ export interface RowMeter {
   admitRow(bytes: number): void;
   /** Its values will take this much heap besides. */
   take(bytes: number): void;
+  /** Further rows are to be left unread for now. */
+  mustPause(): boolean;
   /** The statements so far have ended. */
   settle(): void;
 }
@@ -26,5 +28,6 @@ export const ownMeter: RowMeter = {
   relays: true,
   admitRow: (bytes) => checkRowBytes(bytes, rowBytes),
   take() {},
+  mustPause: () => false,
   settle() {},
 };

@@ -7,7 +7,7 @@ import { dataMethods } from '../../calls/built-in/data-methods.js';
 import type { Answer } from '../../calls/runtime.js';
 import type { ChangeSet } from '../json/change-set.js';
 import { HeapCost } from '../../limits/heap-cost.js';
-import { replySize } from '../../limits/memory-claim.js';
+import { replySize } from '../../limits/encoded-size.js';
 import { writeJson } from '../json/exact-json.js';
 import { ReplyGraph } from '../../calls/entities/reply-graph.js';
 import type { Access } from '../../access/access.js';

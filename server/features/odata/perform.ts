@@ -1,7 +1,7 @@
 // OData requests as calls. One that writes, or an atomic group, is one call in one transaction.
 import { TierwireError } from '../../../shared/errors.js';
 import { HeapCost } from '../../limits/heap-cost.js';
-import { checkReplySize } from '../../limits/memory-claim.js';
+import { checkReplySize } from '../../limits/encoded-size.js';
 import { Transaction } from '../../postgres/session/transaction.js';
 import { ActiveCall } from '../../calls/active-call.js';
 import { dispatch } from '../../calls/dispatch.js';

@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { type Replica, Replicas } from '../../postgres/session/replicas.js';
 import type { Feature } from '../feature.js';
 import type { CallRecord, Runtime } from '../../calls/runtime.js';
@@ -22,10 +23,13 @@ function logCalls(runtime: Runtime): void {
 function samplePressure(runtime: Runtime): void {
   const pressure = pressureOf(runtime);
   let last = performance.now();
+  let { idle: lastIdle } = performance.eventLoopUtilization();
   const timer = setInterval(() => {
     const now = performance.now();
     pressure.sample(now - last - SAMPLE_MS);
-    last = now;
+    const { idle } = performance.eventLoopUtilization();
+    runtime.memory.sample(now - last, now - last - (idle - lastIdle));
+    [last, lastIdle] = [now, idle];
   }, SAMPLE_MS).unref();
   runtime.onClose(() => clearInterval(timer));
 }

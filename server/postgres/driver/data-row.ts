@@ -11,6 +11,8 @@ import { MessageSplitter, NO_BYTES } from './message-splitter.js';
 /** A row's values as text, or as numbers where they were asked for as such. */
 export type DriverRow = Array<string | number | null>;
 
+const PAUSE_MS = 50;
+
 function readInteger(bytes: Buffer, start: number, end: number): number {
   let value = 0;
   for (let at = start; at < end; at++) {
@@ -55,6 +57,7 @@ type ParsingConnection = pg.Connection & { attachListeners(stream: EventEmitter)
 /** A row that its meter refuses costs the connection, which stops the server too. Its statements fail with the refusal. */
 export class RowReadingClient extends pg.Client {
   private readonly row = new DataRow();
+  private pausing: NodeJS.Timeout | undefined;
 
   constructor(config?: string | pg.ClientConfig) {
     super(config);
@@ -81,6 +84,7 @@ export class RowReadingClient extends pg.Client {
           connection.stream.destroy(error instanceof Error ? error : new Error(String(error)));
         }
         row.bytes = NO_BYTES;
+        if (this.mustPause()) this.pause();
       };
       stream.on('data', receive);
     };
@@ -89,6 +93,24 @@ export class RowReadingClient extends pg.Client {
   /** `meter` hears of the rows from now on. */
   useMeter(meter = ownMeter): void {
     this.row.meter = meter;
+    if (this.pausing) this.readOn();
+  }
+
+  /** A service's transaction may hold locks that others wait for. */
+  private mustPause(): boolean {
+    const { meter } = this.row;
+    return meter.mustPause() && (meter.relays || this.getTransactionStatus() === 'I');
+  }
+
+  private pause(): void {
+    this.connection.stream.pause();
+    this.pausing ??= setInterval(() => this.mustPause() || this.readOn(), PAUSE_MS).unref();
+  }
+
+  private readOn(): void {
+    clearInterval(this.pausing);
+    this.pausing = undefined;
+    this.connection.stream.resume();
   }
 }
 

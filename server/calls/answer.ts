@@ -3,6 +3,7 @@ import type { Row } from '../../shared/model/entity-type.js';
 import { Query } from '../../shared/query/query.js';
 import { mergeTables } from '../../shared/tracking/merge/merge.js';
 import { type Entry, entryOf } from '../../shared/tracking/state/entry.js';
+import type { WireError } from '../../shared/wire/envelope.js';
 import { packValue } from '../../shared/wire/values.js';
 import { groupBy } from '../group-by.js';
 import { Reader } from '../read/reader.js';
@@ -43,6 +44,17 @@ function withinLimits(call: ActiveCall, answer: Answer): Answer {
     call.memory.cover(size * HeapCost.jsonByte);
   }
   return answer;
+}
+
+/** As JSON, the stored rows of a conflict can take many times what they took to read. The failure goes without them. */
+export function errorWithinLimits(call: ActiveCall, error: WireError): WireError {
+  if (call.origin.format === 'msgpack' || !error.conflicts) return error;
+  try {
+    withinLimits(call, { value: error });
+    return error;
+  } catch {
+    return { ...error, conflicts: undefined };
+  }
 }
 
 /** What a method returned, as it goes on the wire. */

@@ -6,6 +6,7 @@ import { withPlainEntities } from './entities/plain-entities.js';
 import { ReplyTables } from './entities/reply-tables.js';
 import { pressureOf } from './pressure.js';
 import type { ActiveCall } from './active-call.js';
+import { errorWithinLimits } from './answer.js';
 import { requireExpectedUser, tellUser } from './expected-user.js';
 import { findMethod, invokeService, namesStream } from './invoke-service.js';
 import { stampPosition } from './replica-reads.js';
@@ -194,7 +195,11 @@ function errorOf(call: ActiveCall, cause: unknown): WireReply {
     access: call.clientAccess,
     saved: workspace?.written.tables,
   });
-  const reply: WireReply = [call.id, ReplyKind.error, toWireError(error, call.origin.requestId, call.log, workspace)];
+  const reply: WireReply = [
+    call.id,
+    ReplyKind.error,
+    errorWithinLimits(call, toWireError(error, call.origin.requestId, call.log, workspace)),
+  ];
   try {
     return withExtras(call, reply, savedArguments(call));
   } catch (failure) {

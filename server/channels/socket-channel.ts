@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { FastifyInstance } from 'fastify';
 import type { RawData, WebSocket } from 'ws';
 import { badRequest, TierwireError } from '../../shared/errors.js';
-import { ReplyKind, type WireCall, type WireReply } from '../../shared/wire/envelope.js';
+import { ReplyKind, type WireCall } from '../../shared/wire/envelope.js';
 import { isTrustedOrigin } from '../access/constraints/origin.js';
 import { ActiveCall } from '../calls/active-call.js';
 import { dispatch, type ItemSink } from '../calls/dispatch.js';

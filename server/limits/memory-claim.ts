@@ -86,7 +86,8 @@ export class MemoryClaim implements RowMeter, Settled {
       if (!this.holders) this.give(bytes);
     };
     const turn = memory.heap.take(caller, amount, memory.waitOptions(caller, bytes, (this.withdrawals ??= new Set())));
-    return turn ? turn.then(own) : void own();
+    if (!turn) own();
+    return turn?.then(own);
   }
 
   admitRow(bytes: number): void {

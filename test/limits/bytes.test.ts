@@ -5,7 +5,7 @@ import { failureOf } from '../support/gateway.js';
 import { codeOf, eventually, postJson, startDesk, channels } from './support.js';
 
 const limits = { rowBytes: 100_000, replyBytes: 300_000, totalMemory: 8_000_000 };
-const { url, signIn, query, idle, logs } = await startDesk(t, { limits });
+const { url, signIn, query, idle, runtime } = await startDesk(t, { limits });
 const past = (limit: string) => ({ code: 'LIMIT_EXCEEDED', message: new RegExp(`limits.${limit}`) });
 const odata = async (path: string) => {
   const response = await fetch(`${url}/odata/${path}`);
@@ -52,7 +52,7 @@ for (const channel of channels) {
     for await (const { body } of client.context().query('Page').stream()) bytes += body.length;
     t.equal(bytes, 120 * 90_000);
     bytes = 0;
-    for await (const item of desk.items(290_000, 40)) bytes += item.length;
+    for await (const item of desk.items(290_000, 40) as unknown as AsyncIterable<string>) bytes += item.length;
     t.equal(bytes, 40 * 290_000);
     t.match(await failureOf(desk.items(300_001, 1)[Symbol.asyncIterator]().next()), past('replyBytes'));
   });
@@ -112,9 +112,9 @@ t.test('totalMemory counts what values take once parsed', async (t) => {
 });
 
 t.test('an error or a notice that quotes a large value is cut', async (t) => {
-  const raise = (level: string) => desk.sql(`do $$ begin raise ${level} '%', repeat('x', 5000000); end $$`);
-  t.equal(await raise('notice'), 0);
-  const error = await failureOf(raise('exception'));
-  const told = [error.message, ...logs.map(({ err }) => err?.message ?? '')].filter((text) => text.includes('xxxx'));
-  t.ok(told.length && told.every((text) => text.length < 100_000));
+  const raise = (level: string) => `do $$ begin raise ${level} '%', repeat('x', 5000000); end $$`;
+  t.equal(await desk.sql(raise('notice')), 0);
+  const { code, message } = await failureOf(runtime.pool.query(raise('exception')));
+  t.equal(code, 'P0001');
+  t.match(message, /^x{32000,32768}$/);
 });

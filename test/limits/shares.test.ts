@@ -1,7 +1,14 @@
 // The rules by which things are shared out, without a gateway around them.
 import { execFileSync } from 'node:child_process';
 import t from 'tap';
-import { halfUnlessFirst, leavingATenth, limitsFor, PACE, pendingCallsFor, sparingNewcomers } from '../../server/limits/defaults.js';
+import {
+  halfUnlessFirst,
+  leavingATenth,
+  limitsFor,
+  PACE,
+  pendingCallsFor,
+  sparingNewcomers,
+} from '../../server/limits/defaults.js';
 import { FairShare } from '../../server/limits/fair-share.js';
 import { Pacer } from '../../server/limits/pacer.js';
 
@@ -20,11 +27,21 @@ t.test('what greedy callers get, one after another', async (t) => {
   t.same(takings(1000, leavingATenth, 4), [900, 90, 9, 1]);
   t.same(
     [1, 2, 3, 10, 30].map((size) => takings(size, sparingNewcomers, 3)),
-    [[1, 0, 0], [2, 0, 0], [2, 1, 0], [9, 1, 0], [27, 1, 1]],
+    [
+      [1, 0, 0],
+      [2, 0, 0],
+      [2, 1, 0],
+      [9, 1, 0],
+      [27, 1, 1],
+    ],
   );
   t.same(
     [1, 4, 10].map((size) => takings(size, halfUnlessFirst, 5)),
-    [[1, 0, 0, 0, 0], [2, 1, 0, 0, 0], [5, 1, 1, 1, 0]],
+    [
+      [1, 0, 0, 0, 0],
+      [2, 1, 0, 0, 0],
+      [5, 1, 1, 1, 0],
+    ],
   );
 });
 

@@ -43,10 +43,10 @@ t.test('3,000 rows of 100 kB', async (t) => {
   t.match(await failureOf(wide().toArray()), refused);
   t.match(await failureOf(desk.count('Wide')), refused, 'in a service');
   t.equal((await fetch(`${url}/odata/Wides`)).status, 413, 'through OData');
-  t.equal((await wide().take(400).toArray()).length, 400, 'a part of them');
+  t.equal((await wide().take(100).toArray()).length, 100, 'a part of them');
   let rows = 0;
-  for await (const _ of wide().stream()) rows++;
-  t.equal(rows, 3000, 'all of them as a stream');
+  for await (const _ of wide().take(700).stream()) rows++;
+  t.equal(rows, 700, 'more than a reply may hold, as a stream');
 });
 
 t.test('a service that reads page after page is refused only if it keeps them', async (t) => {

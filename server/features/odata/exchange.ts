@@ -7,7 +7,7 @@ import { dataMethods } from '../../calls/built-in/data-methods.js';
 import type { Answer } from '../../calls/runtime.js';
 import type { ChangeSet } from '../json/change-set.js';
 import { HeapCost } from '../../limits/heap-cost.js';
-import { replySize } from '../../limits/encoded-size.js';
+import { encodedSize, replySize } from '../../limits/encoded-size.js';
 import { writeJson } from '../json/exact-json.js';
 import { ReplyGraph } from '../../calls/entities/reply-graph.js';
 import type { Access } from '../../access/access.js';
@@ -75,6 +75,9 @@ export class Exchange implements ParseContext {
     tree: QueryTree | LoadTree,
   ): Promise<QueryResult & { graph: ReplyGraph; found: Row[] }> {
     const { value, extras } = await this.invoke(this.call, method, [tree]);
+    // An ETag is made of a row's JSON, whatever part of the row is then sent.
+    const { memory } = this.call;
+    memory.cover(encodedSize(extras?.tables, 'json', memory.limits.totalMemory) * HeapCost.jsonByte);
     const graph = new ReplyGraph(this.call.runtime.data.tables.model, extras?.tables);
     const result = value as QueryResult;
     return { ...result, graph, found: graph.entities[0]?.slice(0, result.count).map(({ row }) => row) ?? [] };

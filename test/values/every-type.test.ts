@@ -1,4 +1,5 @@
 // Random rows of every type go through the SDK into one table, and through plain SQL into its twin.
+import pLimit from 'p-limit';
 import pg from 'pg';
 import t from 'tap';
 import { randomOf, seeds } from '../save/random.js';
@@ -29,7 +30,8 @@ const plain = new pg.Client({
 });
 await plain.connect();
 t.teardown(() => plain.end());
-const sql = async (text, values = []) => (await plain.query({ text, values, rowMode: 'array' })).rows;
+const inTurn = pLimit(1);
+const sql = async (text, values = []) => (await inTurn(() => plain.query({ text, values, rowMode: 'array' }))).rows;
 /** Undefined where PostgreSQL has no such operator or aggregate. */
 const sqlIfAny = (text, values) =>
   sql(text, values).then(
@@ -166,6 +168,11 @@ for (const seed of seeds(1)) {
     await again.save();
     await compareTables(t, 'what was read is the same when it is written');
 
-    for (const column of columns) t.strictSame(...(await answersOf(column, ROWS, read)), column.type);
+    // Questions that are asked together travel together.
+    for (let first = 0; first < columns.length; first += 20) {
+      const some = columns.slice(first, first + 20);
+      const answers = await Promise.all(some.map((column) => answersOf(column, ROWS, read)));
+      for (const [at, [ours, theirs]] of answers.entries()) t.strictSame(ours, theirs, some[at].type);
+    }
   });
 }

@@ -23,6 +23,7 @@ interface Arrival {
   readonly type: EntityType;
   readonly stored: Row | undefined;
   readonly changes: Row;
+  readonly latest: Row | null | undefined;
 }
 
 const isEdited = ({ stored, changes, removed, parents }: EntityRecord): boolean =>
@@ -51,7 +52,7 @@ function readRecord(tracker: Tracker, record: EntityRecord, skipped: Skipped[]):
     skipped.push({ type: type.name, field: name, value: valueOfWire(codec, changes[index]), reason: 'is read-only' });
     changes[index] = undefined;
   }
-  return { record, type, stored, changes };
+  return { record, type, stored, changes, latest: record.latest && readValues(type, record.latest) };
 }
 
 /** Also gives the row that the tracker held before, unless that is known to be the older one. */
@@ -142,8 +143,8 @@ export function restoreRecords(
   const finish = (): void => {
     const removed = present.filter(({ record }) => record.removed);
     repeatRemovals(removed.map(({ entry, record }) => [entry, removalOf(record)]));
-    for (const { entry, type, record, newer } of present) {
-      const latest = newer ?? (record.latest && readValues(type, record.latest));
+    for (const { entry, newer, latest: recorded } of present) {
+      const latest = newer ?? recorded;
       if (latest) refresh(entry, latest);
       else if (latest === null && entry.stored) setLatest(entry, null);
     }

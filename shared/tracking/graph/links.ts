@@ -1,6 +1,6 @@
 // A child's parent pointer and its parent's collection. Both follow from the child's foreign key, and change no value.
 import { sameWire } from '../../model/codec.js';
-import { type ForeignKey, keyOf, slots } from '../../model/entity-type.js';
+import { type EntityType, type ForeignKey, keyOf, slots } from '../../model/entity-type.js';
 import type { Synonym } from '../../model/synonyms.js';
 import type { Entry } from '../state/entry.js';
 import { Collection } from './collection.js';
@@ -101,15 +101,17 @@ export function hasMoved(
 /** The tracked children that point at one of `parents`, whether or not its collection is loaded. */
 export function childrenOf(parents: ReadonlySet<Entry>): Array<[child: Entry, ForeignKey, parent: Entry]> {
   const candidates = new Set<Entry>();
+  const types = new Set<EntityType>();
   let tracker: Entry['tracker'] | undefined;
   for (const { type, stored, collections, tracker: own } of parents) {
     for (const foreignKey of type.incoming) {
       tracker = own;
+      types.add(foreignKey.child);
       for (const child of collections?.[foreignKey.parentIndex]?.members ?? []) candidates.add(child);
       for (const child of stored ? own.children.of(foreignKey, stored) : []) candidates.add(child);
     }
   }
-  for (const child of tracker?.pending ?? []) candidates.add(child);
+  for (const child of tracker?.pending ?? []) if (types.has(child.type)) candidates.add(child);
   const found: Array<[Entry, ForeignKey, Entry]> = [];
   for (const child of candidates) {
     for (const foreignKey of child.type.foreignKeys) {

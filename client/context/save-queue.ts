@@ -14,6 +14,7 @@ import type { Connection, Request } from '../rpc/connection.js';
 import { oneAtATime } from '../rpc/one-at-a-time.js';
 import { throwIfError } from '../rpc/reply-error.js';
 import { type Delivery, deliver, type ResendOptions } from '../rpc/resend.js';
+import { confirmDeletions } from './confirm-deletions.js';
 import { markInFlight, packChangeSet, type ChangeSet } from './change-set.js';
 
 export interface SaveRequest extends ResendOptions {
@@ -40,7 +41,7 @@ const MOST_MERGES = 20;
 export class SaveQueue {
   unanswered: Outgoing | undefined;
   /** Further unanswered saves, which came with imported changes. */
-  readonly inherited: Outgoing[] = [];
+  readonly imported: Outgoing[] = [];
   readonly inTurn = oneAtATime();
   private attempt: Promise<unknown> | undefined;
 
@@ -155,7 +156,7 @@ export class SaveQueue {
         if (hasCode(error, 'RECEIPT_EXPIRED')) outgoing.expired = error;
         throw error;
       } finally {
-        if (!outgoing.uncertain) this.unanswered = this.inherited.shift();
+        if (!outgoing.uncertain) this.unanswered = this.imported.shift();
         release(outgoing.uncertain);
       }
     };
@@ -163,5 +164,6 @@ export class SaveQueue {
     const result = attempt();
     this.attempt = result.catch(() => {});
     await result;
+    if (this.tracker.unconfirmed.size) await confirmDeletions(this.connection, this.tracker, options);
   }
 }

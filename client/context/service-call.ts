@@ -20,6 +20,7 @@ import { throwIfError } from '../rpc/reply-error.js';
 import { invoke, type ResendOptions } from '../rpc/resend.js';
 import { watchCall } from '../rpc/stop-reason.js';
 import { markInFlight, packChangeSet, type ChangeSet } from './change-set.js';
+import { confirmDeletions } from './confirm-deletions.js';
 import { StreamedChanges } from './streamed-changes.js';
 import type { TrackingScope } from './tracking-scope.js';
 
@@ -129,6 +130,7 @@ export class ServiceCall {
       sent,
       read: tracker === this.tracker ? this.begun : undefined,
     });
+    if (tracker.unconfirmed.size) await confirmDeletions(this.target.link.connection, tracker, this.target.options);
     throwIfError(reply, sent);
     return value;
   }

@@ -26,8 +26,8 @@ export interface Backlog {
 }
 
 /** The requests whose outcome is not known, in the order in which they will be settled. */
-export const unansweredIn = ({ unanswered, inherited }: SaveQueue): Outgoing[] =>
-  unanswered ? [unanswered, ...inherited] : [...inherited];
+export const unansweredIn = ({ unanswered, imported }: SaveQueue): Outgoing[] =>
+  unanswered ? [unanswered, ...imported] : [...imported];
 
 /** The entities that a save of `roots` is about. A value that was set back may leave one looking unchanged. */
 export function entriesInScope(

@@ -97,8 +97,8 @@ export function restoreSnapshot(
 ): { entities: object[]; skipped: Skipped[]; backlog: Backlog } {
   const { places, skipped, finish } = restoreRecords(tracker, snapshot.entities);
   const requests = snapshot.requests.map((record) => restoreRequest(record, places));
-  queue.inherited.push(...requests);
-  queue.unanswered ??= queue.inherited.shift();
+  queue.imported.push(...requests);
+  queue.unanswered ??= queue.imported.shift();
   finish();
   tracker.notifier.gather();
   const backlog = readBacklog(snapshot, places, requests);

@@ -174,7 +174,31 @@ t.test('an edited row whose ancestor is removed leaves the context', async (t) =
   }
 });
 
-t.test('so does one that a service deletes', async (t) => {
+t.test('but not if a rival had moved it out of reach', async (t) => {
+  for (const through of ['save', 'service']) {
+    const { ctx, get } = await begin('safety');
+    const [company, ann, edited, removed] = [
+      await get(Company, 1),
+      await get(Employee, 1),
+      await get(Memo, 1),
+      await get(Memo, 2),
+    ];
+    ann.name = 'Edited';
+    edited.body = 'edited';
+    ctx.remove([removed, company]);
+    await query('update memos set employee_id = 3');
+    await (through === 'save' ? ctx.save(company) : ctx.service('office').store(company));
+    t.same(
+      [ann, edited, removed].map((entity) => ctx.entry(entity).state),
+      ['detached', 'modified', 'deleted'],
+      through,
+    );
+    await ctx.save(edited);
+    t.same(await column('select body from memos where employee_id = 3'), ['edited', 'second']);
+  }
+});
+
+t.test('an argument that a service deletes leaves the context', async (t) => {
   const { ctx, get } = await begin();
   const ann = await get(Employee, 1);
   await ctx.service('office').dismiss(ann);

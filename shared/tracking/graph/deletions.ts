@@ -14,6 +14,13 @@ import { pointAt, replaceRows } from './values.js';
  */
 export type Fate = 'leaves' | 'renewed' | 'kept';
 
+/** How a deletion has reached a child. */
+export interface Cascade {
+  readonly foreignKey: ForeignKey;
+  readonly actionOf: DeleteActions;
+  readonly parentLeaves: boolean;
+}
+
 /** The database has changed a child's foreign key, in the parts that `replacement` has. An unsaved move stays. */
 export function rewriteForeignKey(child: Entry, foreignKey: ForeignKey, replacement: Row): void {
   const moved = hasMoved(child, foreignKey);
@@ -57,6 +64,10 @@ export class DeletedRows {
     this.unfollowed.push({ ...deletion, fate });
   }
 
+  addChild(child: Entry, cascade: Cascade): void {
+    this.add(child, outlives(child, cascade) ? 'kept' : 'leaves', cascade.actionOf);
+  }
+
   /** For a deletion that was taken in before, and that rows which have arrived since know nothing of. */
   addEarlier(deletion: Deletion): void {
     this.unfollowed.push({ ...deletion, fate: 'leaves' });
@@ -77,14 +88,21 @@ export class DeletedRows {
             if (fates.get(child) !== 'leaves') rewriteForeignKey(child, foreignKey, nulls);
             continue;
           }
-          // Whoever removed the parent meant its children too, but not one that they have taken away from it.
-          const isWanted =
-            tracker.pending.has(child) && !child.removed && (fate !== 'leaves' || hasMoved(child, foreignKey));
-          this.add(child, isWanted ? 'kept' : 'leaves', actionOf);
+          const cascade = { foreignKey, actionOf, parentLeaves: fate === 'leaves' };
+          if (this.needsConfirming(child, cascade)) tracker.unconfirmed.set(child, cascade);
+          else this.addChild(child, cascade);
         }
       }
     }
     this.settle();
+  }
+
+  /** A client's copy of a foreign key may be out of date, so it is no ground for dropping what the user did. */
+  private needsConfirming(child: Entry, cascade: Cascade): boolean {
+    const { onServer, pending } = this.tracker;
+    return (
+      !onServer && pending.has(child) && child.removal !== 'cascaded' && !this.has(child) && !outlives(child, cascade)
+    );
   }
 
   private settle(): void {
@@ -115,6 +133,10 @@ export class DeletedRows {
     for (const [child, foreignKey, parent] of followers) pointAt(child, foreignKey, parent);
   }
 }
+
+/** Whoever removed the parent meant its children too, but not one that they have taken away from it. */
+const outlives = (child: Entry, { foreignKey, parentLeaves }: Cascade): boolean =>
+  child.tracker.pending.has(child) && !child.removed && (!parentLeaves || hasMoved(child, foreignKey));
 
 /** Whether the server has said that `child` is elsewhere, beneath an edit that keeps its stored row as it was. */
 const hasLeft = ({ latest, tracker }: Entry, foreignKey: ForeignKey, parentRow: Row): boolean =>

@@ -8,6 +8,7 @@ import {
 } from '../../model/entity-type.js';
 import type { Model } from '../../model/model.js';
 import { ParentKeys, type Synonym } from '../../model/synonyms.js';
+import type { Cascade } from '../graph/deletions.js';
 import { ChildIndex } from './child-index.js';
 import type { Entry } from './entry.js';
 import { IdentityMap } from './identity-map.js';
@@ -38,6 +39,8 @@ export abstract class Tracker {
   readonly pending = new Set<Entry>();
   /** Entries with a `latest` row that have just changed, and so may be able to show it; see `catchUp`. */
   readonly behind = new Set<Entry>();
+  /** Entries with unsaved changes that a cascade has deleted, unless a rival had moved them; see `confirmDeletions`. */
+  readonly unconfirmed = new Map<Entry, Cascade>();
   /** Foreign keys with a loaded collection somewhere; rows need no linking over the others. */
   readonly linked = new Set<ForeignKey>();
   /** Removed many-to-many links, by the keys of their two ends. */

@@ -2,14 +2,16 @@ import type { EntityType } from '../../shared/model/entity-type.js';
 import type { Model } from '../../shared/model/model.js';
 import type { Rules } from '../calls/rules.js';
 import type { ServiceDefinition } from '../services/decorators.js';
-import { describeGranted, describeRowRule } from './describe-rules.js';
+import type { HooksByType } from '../write/hooks/define-hooks.js';
+import { decidingHooks } from './deciding-hooks.js';
+import { describeGranted, describeMembership, describeRowRule } from './describe-rules.js';
 import { rights } from './entity-rules.js';
 import type { Policy } from './policy.js';
 
 const who = ({ constraints }: Policy, name: string | undefined): string =>
   name === undefined ? 'nobody (no rule)' : `${name} (${constraints.describe(name)})`;
 
-function entityLines(policy: Policy, type: EntityType): string[] {
+function entityLines(policy: Policy, type: EntityType, hooks: HooksByType | undefined): string[] {
   const rules = policy.rulesOf(type);
   const named = (name: string | undefined): string => who(policy, name);
   const lines = [
@@ -29,7 +31,7 @@ function entityLines(policy: Policy, type: EntityType): string[] {
       if (rule) lines.push(`    ${use} ${name}: ${describeGranted(rule, named)}`);
     }
   }
-  return lines;
+  return [...lines, ...decidingHooks(hooks, type).map(([, text]) => `    ${text}`)];
 }
 
 /** Who can reach what, as lines of text. */
@@ -37,6 +39,7 @@ export function accessReport(
   { policy, settings, destinations }: Rules,
   model: Model,
   services: readonly ServiceDefinition[],
+  hooks?: HooksByType,
 ): string[] {
   const lines = ['Channels'];
   for (const [name, { type, path, constraint }] of Object.entries(settings.channels))
@@ -51,7 +54,9 @@ export function accessReport(
   }
   const exposed = new Set([...destinations.values()].map(({ service }) => service));
   for (const service of services) if (!exposed.has(service)) lines.push(`  ${service.name}: nobody (no destination)`);
-  lines.push('', 'Entities', ...[...model.types.values()].flatMap((type) => entityLines(policy, type)));
+  if (policy.memberships.size) lines.push('', 'Memberships');
+  for (const membership of policy.memberships.values()) lines.push(`  ${describeMembership(membership)}`);
+  lines.push('', 'Entities', ...[...model.types.values()].flatMap((type) => entityLines(policy, type, hooks)));
   lines.push(
     '',
     `Console: ${who(policy, settings.console?.constraint)}`,

@@ -4,7 +4,7 @@ import { allOf, always, type Expression, never } from '../../shared/query/tree.j
 import type { Access, PresetValue, RowCheck } from './access.js';
 import type { Caller } from './caller.js';
 import { claimNamed, claimOf, fitted } from './claims.js';
-import type { Granted, Preset, Right } from './entity-rules.js';
+import type { Granted, Preset, Right, RowRule } from './entity-rules.js';
 import { type Policy, Refusal } from './policy.js';
 
 const NONE: readonly never[] = [];
@@ -98,15 +98,17 @@ export class CallerAccess implements Access {
   }
 
   rows(type: EntityType): Expression | undefined {
-    const { policy, caller } = this;
-    const { rows, rights } = policy.rulesOf(type);
+    const { rows, rights } = this.policy.rulesOf(type);
     let all = this.conditionOf(rights.read);
-    for (const { condition, via, unless } of rows) {
-      if (policy.constraints.check(unless, caller).allowed) continue;
-      all = allOf(all, condition ? condition.expressionFor(caller.user) : this.through(via));
-    }
+    for (const rule of rows) all = allOf(all, this.conditionOfRule(rule));
     const filter = this.intercept(type);
     return filter ? allOf(all, filter) : all;
+  }
+
+  /** Undefined for a caller who is exempt. */
+  conditionOfRule({ condition, via, unless }: RowRule): Expression | undefined {
+    if (this.policy.constraints.check(unless, this.caller).allowed) return undefined;
+    return condition ? condition.expressionFor(this.caller.user) : this.through(via);
   }
 
   shows(field: Field): Expression | undefined {

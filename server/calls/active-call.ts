@@ -14,6 +14,7 @@ import { Session } from '../postgres/session/session.js';
 import { serializers } from './log-errors.js';
 import type { Access } from '../access/access.js';
 import { CallerAccess } from '../access/caller-access.js';
+import { claimsSql } from '../access/database-claims.js';
 import type { User } from '../access/caller.js';
 import type { Call } from '../services/call.js';
 import type { Origin } from './origin.js';
@@ -95,6 +96,11 @@ export class ActiveCall implements Call {
     return (this.#clientAccess ??= this.#accessFor(true));
   }
 
+  /** See `claimsSql`. */
+  get databaseClaims(): string | undefined {
+    return claimsSql(this.runtime.settings.database.claims, this.user);
+  }
+
   get mayUseConsole(): boolean {
     return this.rules.policy.constraints.check(this.rules.settings.console?.constraint, this.origin.caller).allowed;
   }
@@ -159,7 +165,13 @@ export class ActiveCall implements Call {
       if (logSql) this.log.info({ sql, milliseconds }, 'SQL');
     };
     const onHookError = (error: unknown): void => this.log.error({ err: error }, 'A hook failed after the commit');
-    const session = new Session(pool, this.memory, logSql || this.trace ? observe : undefined, onHookError);
+    const session = new Session(
+      pool,
+      this.memory,
+      logSql || this.trace ? observe : undefined,
+      onHookError,
+      this.databaseClaims,
+    );
     if (this.cancellation) session.cancel(this.cancellation);
     return session;
   }

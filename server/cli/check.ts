@@ -4,6 +4,7 @@ import { loadModel } from '../app/load-model.js';
 import { compileRules } from '../calls/rules.js';
 import { accessReport } from '../access/access-report.js';
 import { loadApplication } from '../app/modules.js';
+import { arrangeHooks } from '../write/hooks/define-hooks.js';
 import { type Project, type ProjectOptions, projectCommand, withProjectDatabase } from './project.js';
 import { withProgress } from './terminal.js';
 
@@ -14,7 +15,11 @@ async function check({ settings, url }: Project): Promise<void> {
     loadModel(url, settings, application),
   );
   const { services } = application;
-  console.log(accessReport(compileRules(settings, model, services), model, services).join('\n'));
+  console.log(
+    accessReport(compileRules(settings, model, services), model, services, arrangeHooks(model, application.hooks)).join(
+      '\n',
+    ),
+  );
   console.log('\nModel and database');
   for (const warning of warnings) console.log(`  warning: ${warning}`);
   for (const difference of differences) console.log(`  ${difference.severity}: ${describeDifference(difference)}`);

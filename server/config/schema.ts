@@ -1,3 +1,4 @@
+import { claimsSchema } from './claims-schema.js';
 import * as z from 'zod';
 import { heapBytes, LONGEST_STRING, limitsFor, pendingCallsFor } from '../limits/defaults.js';
 import { channelSchema, type DefinedNames, destinationSchema, entitySchema, reference } from './access-schema.js';
@@ -96,6 +97,9 @@ function databaseSchema(baseDir: string) {
     replicas: list(databaseUrl).prefault([]).describe('URLs of streaming replicas to send queries to.'),
     introspect: feature(introspect).describe('Make entities of existing tables.'),
     logSql: flag.default(false).describe('Log each statement.'),
+    claims: section(claimsSchema).describe(
+      'Settings by which policies and triggers know the caller in each transaction, as in `app.user_id: $user.id`.',
+    ),
     receiptLifetime: lifetime.default(30 * 86_400_000).describe('How long a resent save is recognized.'),
   }).transform((database) => ({ ...database, introspect: database.introspect ?? (false as const) }));
 }

@@ -36,6 +36,8 @@ export interface Slot {
   constraint?: string;
   /** The wider setting that supplies `constraint`, such as `entities.*.read`. */
   inheritedFrom?: string;
+  /** In the place of `constraint`, where there are several or the right depends on the row. */
+  grants?: Array<{ constraint: string; where?: string }>;
   /** What holds while it has no constraint. */
   unset: string;
 }
@@ -75,19 +77,30 @@ export interface Overview {
   users: 'none' | 'list' | 'manage';
 }
 
+export interface EntityTarget {
+  entity: string;
+  right: 'read' | 'insert' | 'update' | 'delete';
+  field?: string;
+  /** The values of one row's key. */
+  key?: string[];
+}
+
 export interface Question {
   /** Null for a caller who is not signed in. */
   roles: string[] | null;
+  /** A name or an id. The gateway's own users have their stored roles and claims. */
+  user?: string;
+  claims?: Record<string, unknown>;
   address: string;
   secure: boolean;
   channel: string;
-  target:
-    | { destination: string; method: string }
-    | { entity: string; right: 'read' | 'insert' | 'update' | 'delete'; field?: string };
+  target: { destination: string; method: string } | EntityTarget;
 }
 
 export interface Explanation {
   allowed: boolean;
+  /** Who the question's `user` was taken to be. */
+  caller?: { id: string | number; roles: string[] };
   /** The error that the caller would get. */
   refusal?: { code: string; message: string };
   steps: Array<{ title: string; outcome: 'allows' | 'refuses' | 'limits'; reason: string }>;

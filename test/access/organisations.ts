@@ -111,14 +111,13 @@ export const rules = {
   },
 };
 
-export async function startOrganisations(t, { hooked = false, ...settings } = {}) {
+export async function startOrganisations(
+  t,
+  { hooked = false, hooks = hooked && { afterSave() {} }, ...settings } = {},
+) {
   const started = await startGateway(t, {
     sql,
-    modules: [
-      entities,
-      Office,
-      ...(hooked ? entities.map((type) => defineHooks(type as never, { afterSave() {} })) : []),
-    ],
+    modules: [entities, Office, ...(hooks ? entities.map((type) => defineHooks(type as never, hooks)) : [])],
     security: {
       login: { module: { authenticate: (name) => users[name] } },
       constraints: { admins: { roles: ['admin'] } },

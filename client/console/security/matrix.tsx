@@ -16,7 +16,7 @@ interface GroupProps extends Editing {
 }
 
 function SlotRow({ group, slot, constraints, locked, edits, stage }: GroupProps & { slot: Slot }): ReactNode {
-  const { label, path, constraint, inheritedFrom, unset } = slot;
+  const { label, path, constraint, inheritedFrom, grants, unset } = slot;
   const key = slotKey(path ?? [label]);
   const edit = edits.get(key);
   const own = inheritedFrom ? null : (constraint ?? null);
@@ -25,6 +25,14 @@ function SlotRow({ group, slot, constraints, locked, edits, stage }: GroupProps 
   const mark = (name: string | null, title: string): ReactNode => {
     const inherited = chosen === null && name !== null && !!inheritedFrom && name === constraint;
     const said = `${group.name} ${label}: ${title}`;
+    const granted = grants?.filter((grant) => grant.constraint === name);
+    if (granted?.some(({ where }) => !where)) return <Icon name="check" label={said} />;
+    if (granted?.length)
+      return (
+        <span className="badge warn" role="img" aria-label={`${said}, on some rows`}>
+          some rows
+        </span>
+      );
     if (fixed) return name !== null && (chosen === name || inherited) && <Icon name="check" label={said} />;
     return (
       <input
@@ -38,19 +46,27 @@ function SlotRow({ group, slot, constraints, locked, edits, stage }: GroupProps 
       />
     );
   };
+  const conditions = grants?.flatMap(({ constraint: name, where }) => (where ? `${name} where ${where}` : []));
   const fallback = inheritedFrom
     ? `as ${inheritedFrom.replace(`entities.${group.name}.`, '').replace('entities.', '')}`
     : unset;
   return (
     <tr className={edit ? 'changed' : undefined}>
-      <th scope="row">{label}</th>
+      <th scope="row">
+        {label}
+        {conditions?.map((text) => (
+          <div key={text} className="muted">
+            {text}
+          </div>
+        ))}
+      </th>
       {constraints.map(({ name }) => (
         <td key={name}>{mark(name, name)}</td>
       ))}
       <td className="unset">
         <span className="row">
           {mark(null, 'not set')}
-          {chosen === null && !edit && <span className="muted">{fallback}</span>}
+          {chosen === null && !edit && !grants && <span className="muted">{fallback}</span>}
         </span>
       </td>
     </tr>
@@ -105,7 +121,9 @@ export function Matrix(editing: Editing): ReactNode {
   const groups = overview.groups
     .map((group) => ({
       ...group,
-      slots: group.slots.filter(({ label, constraint }) => matches(search, group.name, label, constraint)),
+      slots: group.slots.filter(({ label, constraint, grants = [] }) =>
+        matches(search, group.name, label, constraint, ...grants.flatMap((grant) => [grant.constraint, grant.where])),
+      ),
     }))
     .filter(({ slots }) => slots.length);
   return (

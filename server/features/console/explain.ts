@@ -1,24 +1,37 @@
 // "Why?": the verdict comes from the checks that real calls face, and the steps name each rule on the way.
 import { badRequest, TierwireError } from '../../../shared/errors.js';
-import type { EntityType } from '../../../shared/model/entity-type.js';
 import type { Explanation, Question } from '../../../shared/wire/console.js';
 import { ActiveCall } from '../../calls/active-call.js';
 import { findMethod } from '../../calls/invoke-service.js';
 import { Origin } from '../../calls/origin.js';
-import type { Caller } from '../../access/caller.js';
+import type { Caller, User } from '../../access/caller.js';
 import { parseAddress } from '../../config/address.js';
 import { HostNames } from '../../access/constraints/host-names.js';
-import type { Assigned, Right } from '../../access/entity-rules.js';
+import type { Assigned } from '../../access/entity-rules.js';
 import { Refusal } from '../../access/policy.js';
-import { describeRowRule } from '../../access/describe-rules.js';
+import { nameKey } from '../../auth/secrets.js';
+import { EntityQuestion } from './explain-entity.js';
 
 type Step = Explanation['steps'][number];
 
-async function callerOf({ rules, runtime }: ActiveCall, { roles, address, secure }: Question): Promise<Caller> {
+/** One of the gateway's own users comes with their roles and claims. Any other is what the question says. */
+async function userOf({ runtime }: ActiveCall, { roles, user, claims }: Question): Promise<User | null> {
+  if (!roles) return null;
+  const stored = user === undefined ? undefined : await runtime.logins.users?.list();
+  if (user === undefined || !stored) return { ...claims, id: user ?? 0, roles };
+  const found =
+    stored.find(({ name }) => nameKey(name) === nameKey(user)) ?? stored.find(({ id }) => String(id) === user);
+  if (!found) throw badRequest(`There is no user ${user}.`, { field: 'user' });
+  return { ...found.claims, id: found.id, name: found.name, roles: found.roles };
+}
+
+async function callerOf(call: ActiveCall, question: Question): Promise<Caller> {
+  const { rules, runtime } = call;
+  const { address, secure } = question;
   const text = parseAddress(address.trim())?.text;
   if (!text) throw badRequest('The address must be an IP address, such as 10.0.0.7.', { field: 'address' });
   const names = rules.policy.constraints.usesHostNames ? await new HostNames(runtime.resolver).lookUp(text) : {};
-  return { user: roles && { id: 0, roles }, address: text, secure, hostNames: [], ...names };
+  return { user: await userOf(call, question), address: text, secure, hostNames: [], ...names };
 }
 
 function stepOf({ rules, origin }: ActiveCall, title: string, assigned: Assigned | undefined): Step[] {
@@ -38,35 +51,6 @@ function methodSteps(call: ActiveCall, destinationName: string, methodName: stri
   ];
 }
 
-function entitySteps(call: ActiveCall, type: EntityType, right: Right, field: string | undefined): Step[] {
-  const { policy } = call.rules;
-  const { rights, members, rows } = policy.rulesOf(type);
-  const rule = field === undefined || right === 'delete' ? undefined : members.get(field);
-  return [
-    ...rights[right].grants.flatMap((grant) => stepOf(call, `Entity ${type.name}`, grant)),
-    ...((right === 'read' ? rule?.read : (rule?.write ?? rule?.read))?.grants ?? []).flatMap((grant) =>
-      stepOf(call, `Field ${field}`, grant),
-    ),
-    ...rows.map((row): Step => {
-      const exempt = policy.constraints.check(row.unless, call.origin.caller).allowed;
-      const effect = exempt ? `exempt, since the caller passes ${row.unless}` : `only ${describeRowRule(row)}`;
-      return {
-        title: 'Row rule',
-        outcome: exempt ? 'allows' : 'limits',
-        reason: `${policy.place(row.path)}: ${effect}`,
-      };
-    }),
-  ];
-}
-
-function requireEntity({ clientAccess }: ActiveCall, type: EntityType, right: Right, name: string | undefined): void {
-  const field = name === undefined ? undefined : type.fieldsByName.get(name);
-  if (name !== undefined && !field) throw badRequest(`${type.name} has no field ${name}.`);
-  clientAccess.require(type, right);
-  if (field && right === 'read') clientAccess.requireRead(field);
-  else if (field && right !== 'delete') clientAccess.requireWrite(field);
-}
-
 export async function explain(asking: ActiveCall, question: Question): Promise<Explanation> {
   const { channel, target } = question;
   const caller = await callerOf(asking, question);
@@ -78,22 +62,23 @@ export async function explain(asking: ActiveCall, question: Question): Promise<E
   if (!Object.hasOwn(settings.channels, channel)) throw badRequest(`There is no channel ${channel}.`);
   const constraint = settings.channels[channel]?.constraint;
   const guard = constraint === undefined ? undefined : { constraint, path: ['channels', channel, 'constraint'] };
-  const typeOf = (name: string): EntityType => call.runtime.data.tables.model.type(name);
+  const asked = 'entity' in target ? new EntityQuestion(asking, call, target) : target;
   const steps = [
     ...stepOf(call, `Channel ${channel}`, guard),
-    ...('entity' in target
-      ? entitySteps(call, typeOf(target.entity), target.right, target.field)
-      : methodSteps(call, target.destination, target.method)),
+    ...(asked instanceof EntityQuestion ? await asked.steps() : methodSteps(call, asked.destination, asked.method)),
   ];
+  const user = question.user === undefined ? undefined : (caller.user ?? undefined);
+  const known = user && { caller: { id: user.id, roles: [...user.roles] } };
   try {
     if (guard) policy.require(guard, caller, `use the channel ${channel}`);
-    if ('entity' in target) requireEntity(call, typeOf(target.entity), target.right, target.field);
-    else findMethod(call, target.destination, target.method);
-    return { allowed: true, steps };
+    if (asked instanceof EntityQuestion) await asked.require();
+    else findMethod(call, asked.destination, asked.method);
+    return { allowed: true, steps, ...known };
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     const { code, message, reason } = error;
-    if (!steps.some((step) => step.reason === reason)) steps.push({ title: 'Reach', outcome: 'refuses', reason });
-    return { allowed: false, refusal: { code, message }, steps };
+    // Only what the steps do not show, such as `direct: false`.
+    if (!steps.some(({ outcome }) => outcome === 'refuses')) steps.push({ title: 'Reach', outcome: 'refuses', reason });
+    return { allowed: false, refusal: { code, message }, steps, ...known };
   }
 }

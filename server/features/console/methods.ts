@@ -18,12 +18,19 @@ const claims = z.record(z.string(), z.unknown());
 
 const question = z.strictObject({
   roles: names.nullable(),
+  user: name.optional(),
+  claims: claims.optional(),
   address: z.string().max(100),
   secure: z.boolean(),
   channel: name,
   target: z.union([
     z.strictObject({ destination: name, method: name }),
-    z.strictObject({ entity: name, right: z.enum(['read', 'insert', 'update', 'delete']), field: name.optional() }),
+    z.strictObject({
+      entity: name,
+      right: z.enum(['read', 'insert', 'update', 'delete']),
+      field: name.optional(),
+      key: z.array(z.string().max(1000)).max(32).optional(),
+    }),
   ]),
 });
 

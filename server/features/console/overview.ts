@@ -3,16 +3,16 @@ import type { DestinationInfo, Overview, Slot, SlotGroup } from '../../../shared
 import { builtInConstraints } from '../../config/access-schema.js';
 import type { Settings, SettingsInput } from '../../config/settings.js';
 import type { ActiveCall } from '../../calls/active-call.js';
-import type { Rules } from '../../calls/rules.js';
 import { type Assigned, type Granted, rights } from '../../access/entity-rules.js';
-import { describeGranted, describeRowRule } from '../../access/describe-rules.js';
+import { decidingHooks } from '../../access/deciding-hooks.js';
+import { describeCondition, describeMembership, describeRowRule } from '../../access/describe-rules.js';
 import { describeMethod } from '../../services/describe.js';
 import type { Destination } from '../../services/destinations.js';
 
 export function whyRulesAreLocked({ console, file, fromCode }: Settings): string | undefined {
   if (!file) return 'This gateway has no settings file to edit.';
   const { entities, destinations, channels, metrics, security } = (fromCode?.values ?? {}) as SettingsInput;
-  if (entities || destinations || channels || metrics || security?.constraints)
+  if (entities || destinations || channels || metrics || security?.constraints || security?.memberships)
     return 'This gateway was given rules in code, which would win over a change to its file.';
   return console?.edit ? undefined : 'Editing rules needs console.edit: true.';
 }
@@ -27,7 +27,11 @@ function slotOf(label: string, path: string[], assigned: Assigned | undefined, u
 function grantSlot(label: string, path: string[], granted: Granted | undefined, unset: string): Slot {
   const [only, ...others] = granted?.grants ?? [];
   if (!granted || (!only?.condition && !others.length)) return slotOf(label, path, only, unset);
-  return { label, unset: describeGranted(granted) };
+  const grants = granted.grants.map(({ constraint = '', condition }) => ({
+    constraint,
+    where: condition && describeCondition(condition),
+  }));
+  return { label, grants, unset };
 }
 
 function gatewayGroup({ channels, console, metrics, locate }: Settings): SlotGroup {
@@ -55,7 +59,7 @@ function destinationGroup({ name, constraint, channels, methods }: Destination):
   return { kind: 'destination', name, notes, slots: [whole, ...slots] };
 }
 
-function entityGroup({ policy }: Rules, type: EntityType): SlotGroup {
+function entityGroup({ rules: { policy }, runtime }: ActiveCall, type: EntityType): SlotGroup {
   const rules = policy.rulesOf(type);
   const section = ['entities', type.name];
   const slots = (type.readOnly ? (['read'] as const) : rights).map((right) =>
@@ -79,6 +83,9 @@ function entityGroup({ policy }: Rules, type: EntityType): SlotGroup {
     ...(rules.direct ? [] : ['only through services']),
     ...(rules.maxRows ? [`at most ${rules.maxRows} rows a query`] : []),
     ...rules.rows.map((rule) => describeRowRule(rule)),
+    ...rules.presets.map(({ field, value }) => `sets ${field.name} to ${String(value)}`),
+    ...[...policy.memberships.values()].filter((membership) => membership.type === type).map(describeMembership),
+    ...decidingHooks(runtime.data.hooks, type).map(([, text]) => text),
   ];
   return { kind: 'entity', name: type.name, notes, slots, fields };
 }
@@ -112,7 +119,7 @@ export function overview(call: ActiveCall): Overview {
     groups: [
       gatewayGroup(settings),
       ...destinations.map(destinationGroup),
-      ...[...runtime.data.tables.model.types.values()].map((type) => entityGroup(rules, type)),
+      ...[...runtime.data.tables.model.types.values()].map((type) => entityGroup(call, type)),
     ],
     rulesLocked: whyRulesAreLocked(settings),
     users: !runtime.logins.users ? 'none' : settings.console?.edit ? 'manage' : 'list',

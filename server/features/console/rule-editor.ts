@@ -14,7 +14,7 @@ import { changedMeanwhile, readSettingsFile, replaceSettingsFile, type SettingsF
 
 const accessOf = ({ security, channels, destinations, entities, console, metrics, server }: Settings): unknown => [
   Object.values(channels).map(({ constraint }) => constraint),
-  [security.constraints, destinations, entities],
+  [security.constraints, security.memberships, destinations, entities],
   [console, metrics, server.trustedProxies],
 ];
 

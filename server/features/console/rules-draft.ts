@@ -85,6 +85,11 @@ export class RulesDraft {
     const fits = (pattern: string[]): boolean =>
       pattern.length === path.length && pattern.every((step, at) => step === '?' || step === path[at]);
     if (!assignable.some(fits)) throw badRequest('The console can assign constraints, and change no other setting.');
+    const present = [valueAt(dataOf(this.yaml.text), path)].flat();
+    if (present.length > 1 || isPlainObject(present[0]))
+      throw badRequest(
+        `${path.join('.')} holds grants, which a single constraint would replace. Edit the file itself.`,
+      );
     this.write(path, assign ?? undefined);
   }
 

@@ -11,6 +11,8 @@ export interface AuthorizedQuery {
   readonly key: string;
   readonly tree: QueryTree;
   readonly access: Access;
+  /** What the database is told of the caller, which its policies may go by. */
+  readonly claims: string | undefined;
   readonly footprint: Footprint;
   /** A `filter` hook adds to its rules, and may give another filter next time. */
   readonly intercepted: boolean;
@@ -23,6 +25,7 @@ export function authorizeQuery(call: ActiveCall, tree: QueryTree): AuthorizedQue
   own.require(root, 'read');
   const footprint = new Footprint(tables.model, root, tree, own);
   const { rules } = footprint;
+  const claims = call.databaseClaims;
   const rightsOn = (type: EntityType): unknown[] => [
     own.can(type, 'read'),
     own.maxRows(type),
@@ -39,9 +42,10 @@ export function authorizeQuery(call: ActiveCall, tree: QueryTree): AuthorizedQue
     return rules.get(type);
   };
   return {
-    key: hash('sha256', fingerprint([tree, !!call.user, rights])),
+    key: hash('sha256', fingerprint([tree, !!call.user, rights, claims])),
     tree,
     access: withConditions(own, { rows, shows: (field) => rules.get(field) ?? (own.shows(field) && never) }),
+    claims,
     footprint,
     intercepted: [...footprint.types].some((type) => hooks.get(type)?.some((hook) => !!hook.filter)),
   };

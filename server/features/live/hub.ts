@@ -88,8 +88,9 @@ export class Hub {
     await this.feed?.close();
   }
 
-  private reader(session: Session, { access }: AuthorizedQuery): Reader {
+  private reader(session: Session, { access, claims }: AuthorizedQuery): Reader {
     const { data, settings } = this.runtime;
+    session.claims = claims;
     return new Reader(data.tables, session, access, settings.limits.entities);
   }
 

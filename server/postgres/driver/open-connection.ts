@@ -1,6 +1,6 @@
 import type pg from 'pg';
 import { type DialConfig, Dialer } from './dial.js';
-import { PoolerSender } from './pooler-sender.js';
+import { LocalSettings } from './local-settings.js';
 import type { Queryable } from './queryable.js';
 import { SessionSettings } from './session-settings.js';
 
@@ -20,7 +20,7 @@ export async function openConnection(url: string, defaults?: DialConfig): Promis
     client.connection.stream.destroy();
     throw error;
   });
-  const pooler = isDirect ? undefined : new PoolerSender(client, settings);
+  const pooler = isDirect ? undefined : new LocalSettings(client, settings, undefined);
   return {
     client,
     query<Row extends object>(text: string, values?: unknown[]): Promise<{ rows: Row[] }> {

@@ -3,7 +3,7 @@ import { TierwireError } from '../../../shared/errors.js';
 import { cancelStatement, sever } from '../driver/cancel.js';
 import type { Pool } from './pool.js';
 import { sendQuery, sendStatement } from '../driver/plain-statement.js';
-import { PoolerSender } from '../driver/pooler-sender.js';
+import { LocalSettings } from '../driver/local-settings.js';
 import { type Executed, type Statement, StatementBatch, type TextRow } from '../driver/statement-batch.js';
 
 export type { Statement, TextRow };
@@ -30,7 +30,7 @@ function isConnectionLoss(error: unknown): boolean {
 
 /** One borrowed connection. Statements are pipelined: each is sent without waiting for the one before. */
 export class Connection implements Runner {
-  private readonly pooler: PoolerSender | undefined;
+  private readonly local: LocalSettings | undefined;
   /** The statements of this tick, which leave together at its end. */
   private batch: StatementBatch | undefined;
   private running = 0;
@@ -43,8 +43,10 @@ export class Connection implements Runner {
     private readonly pool: Pool,
     private readonly client: pg.PoolClient,
     private readonly observe: StatementObserver | undefined,
+    claims?: string,
   ) {
-    this.pooler = pool.pooled ? new PoolerSender(client, pool.settings) : undefined;
+    this.local =
+      pool.pooled || claims ? new LocalSettings(client, pool.pooled ? pool.settings : undefined, claims) : undefined;
   }
 
   async run(statement: Statement): Promise<TextRow[]> {
@@ -59,8 +61,8 @@ export class Connection implements Runner {
       if (!this.batch) process.nextTick(() => this.flush());
       this.batch ??= new StatementBatch(this.client);
       const executed = this.batch.add(statement, name);
-      // The pooler's own statements go between ours.
-      if (this.pooler) this.flush();
+      // The statements for local settings go between ours.
+      if (this.local) this.flush();
       return executed;
     });
   }
@@ -68,7 +70,7 @@ export class Connection implements Runner {
   raw(config: pg.QueryConfig): Promise<pg.QueryResult> {
     return this.send(config.text, () => {
       this.flush();
-      this.unsettled ||= !this.pooler && this.pool.settings.mayBeChangedBy(config.text);
+      this.unsettled ||= !this.pool.pooled && this.pool.settings.mayBeChangedBy(config.text);
       return sendQuery(this.client, config);
     });
   }
@@ -78,7 +80,7 @@ export class Connection implements Runner {
     const started = this.observe ? performance.now() : 0;
     this.running++;
     try {
-      return await (this.pooler ? this.pooler.send(text, send) : send());
+      return await (this.local ? this.local.send(text, send) : send());
     } catch (cause) {
       throw this.explain(cause);
     } finally {

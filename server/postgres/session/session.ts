@@ -63,6 +63,8 @@ export class Session implements Runner, Borrower {
     readonly memory: MemoryClaim,
     private readonly observe: StatementObserver | undefined,
     private readonly onHookError: (error: unknown) => void,
+    /** SQL that tells each transaction who the caller is. */
+    public claims?: string,
   ) {}
 
   get caller(): string {
@@ -146,7 +148,7 @@ export class Session implements Runner, Borrower {
   async acquire(purpose?: 'cursor'): Promise<Connection> {
     this.checkCancelled();
     const client = await (purpose ? this.pool.connectCursor(this) : this.pool.connect(this));
-    const connection = new Connection(this.pool, client, this.observe);
+    const connection = new Connection(this.pool, client, this.observe, this.claims);
     this.connections.add(connection);
     return connection;
   }

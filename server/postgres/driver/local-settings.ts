@@ -5,16 +5,23 @@ import type { SessionSettings } from './session-settings.js';
 const NEEDS_NO_TRANSACTION = ['25001', '2D000'];
 
 /**
- * Sends statements through a pooler in transaction mode, where only a transaction's own settings hold. So every
- * transaction sets them, and a statement outside of one gets its own. All of it shares one round trip.
+ * Sends statements under settings that last for one transaction: the caller's claims, and behind a pooler in transaction
+ * mode all of ours. So every transaction sets them, and a statement outside of one gets its own. All of it shares one
+ * round trip.
  */
-export class PoolerSender {
+export class LocalSettings {
   private inTransaction = false;
+  private readonly isolation: string;
+  private readonly locally: string;
 
   constructor(
     private readonly client: pg.ClientBase,
-    private readonly settings: SessionSettings,
-  ) {}
+    pooled: SessionSettings | undefined,
+    claims: string | undefined,
+  ) {
+    this.isolation = pooled ? `${pooled.isolation}; ` : '';
+    this.locally = [pooled?.locally, claims].filter((sql) => sql).join('; ');
+  }
 
   /** `send` sends the statement `text` itself. */
   async send<Result>(text: string, send: () => Promise<Result>): Promise<Result> {
@@ -22,8 +29,8 @@ export class PoolerSender {
     else if (!this.inTransaction) {
       if (!/^begin\b/.test(text)) return this.enclose(send);
       this.inTransaction = true;
-      const { isolation, locally } = this.settings;
-      const setUp = /\bisolation\b/.test(text) ? locally : `${isolation}; ${locally}`;
+      const { isolation, locally } = this;
+      const setUp = /\bisolation\b/.test(text) ? locally : `${isolation}${locally}`;
       const [begun] = await Promise.all([send(), this.client.query(setUp)]);
       return begun;
     }
@@ -31,9 +38,8 @@ export class PoolerSender {
   }
 
   private async enclose<Result>(send: () => Promise<Result>): Promise<Result> {
-    const { client } = this;
-    const { isolation, locally } = this.settings;
-    const sent = [client.query(`begin; ${isolation}; ${locally}`), send(), client.query('commit')] as const;
+    const { client, isolation, locally } = this;
+    const sent = [client.query(`begin; ${isolation}${locally}`), send(), client.query('commit')] as const;
     await Promise.allSettled(sent);
     try {
       return (await Promise.all(sent))[1];

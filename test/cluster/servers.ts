@@ -76,7 +76,7 @@ export async function startReplica(t, primary: { url: string }, settings: string
 export async function startPgBouncer(t, target: { port: number }, size: number, settings: string[] = []) {
   const folder = ownFolder();
   const port = await freePort();
-  writeFileSync(join(folder, 'users'), `"postgres" "${password}"\n`);
+  writeFileSync(join(folder, 'users'), `"postgres" "${password}"\n"app" "app"\n`);
   const lines = [
     '[databases]',
     `postgres = host=127.0.0.1 port=${target.port}`,

@@ -71,13 +71,11 @@ await t.test('in a browser', { skip: skipWithoutBrowser, timeout: 120_000 }, asy
   await page.getByRole('link', { name: 'Security' }).click();
   await page.getByRole('img', { name: 'Note update: authenticated, on some rows' }).waitFor();
   await see("authenticated where { authorId: '$user.id' }");
-  if (process.env.SHOT) await page.screenshot({ path: '/tmp/shot1.png' });
   await page.getByRole('link', { name: 'Why?' }).click();
   await page.getByLabel('Action').selectOption({ label: 'update Customer' });
   await page.getByLabel('Roles').fill('');
   await page.getByLabel('User').fill('1');
   await page.getByLabel('Row').fill('3');
   await see('You may not update this Customer.');
-  if (process.env.SHOT) await page.screenshot({ path: '/tmp/shot2.png' });
   t.same(problems, []);
 });

@@ -53,7 +53,8 @@ export const schema = `
   create table trigger_log (line text);
 
   create function stamp() returns trigger language plpgsql as $$ begin
-    if tg_op = 'DELETE' then return case when old.id % 3 = 0 then null else old end; end if;
+    if tg_op = 'DELETE' and old.id % 3 = 0 then update stamps set touched = 0 where id = old.id; return null; end if;
+    if tg_op = 'DELETE' then return old; end if;
     if new.name = 'raise' then raise exception 'The trigger refuses.'; end if;
     if new.name = 'leave' then new.tenant_id = 2; end if;
     new.name = upper(new.name); new.touched = new.touched + 1; return new;

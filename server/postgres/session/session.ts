@@ -99,7 +99,8 @@ export class Session implements Runner, Borrower {
     if (transaction === this.base && transaction === this.current) return work();
     ambientUsers++;
     try {
-      return await ambient.run({ session: this, transaction }, work);
+      // Awaited inside, since `db.sql` runs only then.
+      return await ambient.run({ session: this, transaction }, async () => await work());
     } finally {
       // While it is enabled, every promise in the process is slower.
       if (--ambientUsers === 0) ambient.disable();

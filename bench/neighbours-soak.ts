@@ -1,5 +1,5 @@
 // One greedy caller among fifty, on a gateway with a heap of 256 MB. docs/performance.md has the method.
-// node --import tsx bench/neighbours-soak.ts [--seconds 20] [--only reads,saves]
+// node --import tsx bench/neighbours-soak.ts [--seconds 20] [--rate 100] [--only reads,saves]
 import { spawn } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { setPriority, tmpdir } from 'node:os';
@@ -17,13 +17,20 @@ import { CALLERS, sql } from './neighbours/app.js';
 const WAYS = ['slow', 'holding', 'value', 'reads', 'saves', 'flood'];
 const REFUSALS = ['LIMIT_EXCEEDED', 'UNAVAILABLE', 'TIMEOUT'];
 const MOST_RATIO = 3;
-const CALLS_PER_SECOND = 100;
 
-const { values } = parseArgs({ options: { seconds: { type: 'string', default: '20' }, only: { type: 'string' } } });
+const { values } = parseArgs({
+  options: {
+    seconds: { type: 'string', default: '20' },
+    rate: { type: 'string', default: '100' },
+    only: { type: 'string' },
+  },
+});
 const seconds = Number(values.seconds);
+const rate = Number(values.rate);
 const phases = values.only?.split(',') ?? [...WAYS, 'all'];
 const unknown = phases.find((name) => name !== 'all' && !WAYS.includes(name));
-if (unknown || !(seconds > 0)) throw new Error(`Give --seconds a number, and --only some of ${WAYS.join()},all.`);
+if (unknown || !(seconds > 0 && rate > 0))
+  throw new Error(`Give --seconds and --rate numbers, and --only some of ${WAYS.join()},all.`);
 
 const pathOf = (file: string): string => fileURLToPath(new URL(`neighbours/${file}`, import.meta.url));
 const quantile = (sorted: number[], part: number): number => sorted[Math.floor(sorted.length * part)] ?? Number.NaN;
@@ -43,12 +50,7 @@ async function ordinaryCall(client: Client, id: number, saves: boolean): Promise
 }
 
 /** Calls go out on a schedule, whether or not earlier ones are answered, so a stall counts for as long as it lasts. */
-async function measure(
-  url: string,
-  clients: Client[],
-  duration: number,
-  perSecond = CALLS_PER_SECOND,
-): Promise<number[]> {
+async function measure(url: string, clients: Client[], duration: number, perSecond = rate): Promise<number[]> {
   const calls: Array<Promise<number>> = [];
   const checks: Array<Promise<unknown>> = [];
   const saving = new Set<Client>();
@@ -110,7 +112,7 @@ await withCleanUp(async (scope) => {
     await client.login(`user${at}`, 'any');
   }
 
-  await measure(url, clients, 6, 500);
+  await measure(url, clients, 6, 5 * rate);
   console.log('Greedy in   Median without   with   Ratio   p95 with   Its outcomes');
   for (const phase of phases) {
     const without = quantile(await measure(url, clients, seconds / 4), 0.5);
@@ -122,6 +124,8 @@ await withCleanUp(async (scope) => {
     const figures = [milliseconds(without, 14), milliseconds(quantile(times, 0.5), 8), ratio.toFixed(2).padStart(5)];
     console.log(phase.padEnd(9), ...figures, milliseconds(quantile(times, 0.95), 10), ` ${JSON.stringify(outcomes)}`);
     if (!(ratio <= MOST_RATIO)) problems.push(`${phase}: the others' median rose ${ratio.toFixed(1)} times.`);
+    if (!Object.keys(outcomes).length)
+      problems.push(`${phase}: none of the greedy caller's requests ended. Run longer.`);
     for (const outcome of Object.keys(outcomes))
       if (outcome !== 'OK' && !REFUSALS.includes(outcome)) problems.push(`${phase}: the greedy caller got ${outcome}.`);
     if (!gateway.isRunning()) throw new Error('The gateway has crashed.');

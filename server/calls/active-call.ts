@@ -7,6 +7,7 @@ import { allOf, type Expression } from '../../shared/query/tree.js';
 import type { CallExtras, TracedStatement, WireCall } from '../../shared/wire/envelope.js';
 import { Database } from './db/database.js';
 import { Workspace } from '../write/workspace/workspace.js';
+import { UNCOUNTED } from '../limits/defaults.js';
 import { MemoryClaim } from '../limits/memory-claim.js';
 import type { Pool } from '../postgres/session/pool.js';
 import type { Replica } from '../postgres/session/replicas.js';
@@ -145,7 +146,7 @@ export class ActiveCall implements Call {
   end(): void {
     const { openMemory: memory, origin } = this;
     this.#ended = true;
-    if (memory?.bytes && origin.keep) origin.keep(memory, this.streaming);
+    if (memory && memory.bytes >= UNCOUNTED.reply && origin.keep) origin.keep(memory, this.streaming);
     else memory?.release();
   }
 

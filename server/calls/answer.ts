@@ -7,6 +7,7 @@ import type { WireError } from '../../shared/wire/envelope.js';
 import { packValue } from '../../shared/wire/values.js';
 import { groupBy } from '../group-by.js';
 import { Reader } from '../read/reader.js';
+import { UNCOUNTED } from '../limits/defaults.js';
 import { HeapCost } from '../limits/heap-cost.js';
 import { replySize } from '../limits/encoded-size.js';
 import type { ActiveCall } from './active-call.js';
@@ -27,16 +28,13 @@ async function loadGraphs({ workspace, session, clientAccess, rules }: ActiveCal
   }
 }
 
-/** A batch of replies this small is small too. */
-const UNCOUNTED_BYTES = 1024;
-
 /** Refuses an answer that is too large, and takes the memory for sending it. A transaction can still roll back. */
 function withinLimits(call: ActiveCall, answer: Answer): Answer {
   const { value, extras } = answer;
   if (!extras && typeof value !== 'object' && typeof value !== 'string') return answer;
   const { format } = call.origin;
   const size = replySize(answer, format, call.rules.settings.limits.replyBytes);
-  if (size < UNCOUNTED_BYTES) return answer;
+  if (size < UNCOUNTED.reply) return answer;
   if (format === 'msgpack') call.memory.cover(size * HeapCost.replyByte);
   else {
     const cells = extras?.tables?.reduce((sum, { rows, fields }) => sum + rows.length * fields.length, 0) ?? 0;

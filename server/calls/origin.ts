@@ -16,7 +16,7 @@ export class Origin {
   /** What the request itself takes of the memory, unless it is tiny. */
   claim: MemoryClaim | undefined;
   /** Takes over the memory of a call that has ended, until its reply has left. */
-  keep: ((claim: MemoryClaim, streams: boolean) => void) | undefined;
+  keep: ((claim: MemoryClaim, streams?: boolean) => void) | undefined;
   /** How replies will be encoded. */
   format: Format = 'msgpack';
   #callerKey: string | undefined;
@@ -36,8 +36,7 @@ export class Origin {
   }
 }
 
-/** Makes a promise only where something has to wait. */
-export const then = <A, B>(value: A | Promise<A>, next: (value: A) => B | Promise<B>): B | Promise<B> =>
+const then = <A, B>(value: A | Promise<A>, next: (value: A) => B | Promise<B>): B | Promise<B> =>
   value instanceof Promise ? value.then(next) : next(value);
 
 const callerOf = ({ address, secure, hostNames, hostLookupFailed }: Peer, { user }: Identity): Caller => ({

@@ -1,11 +1,12 @@
 import { once } from 'node:events';
+import type { IncomingMessage } from 'node:http';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { badRequest } from '../../shared/errors.js';
 import { MESSAGE_TYPE, ReplyKind, STREAM_TYPE, type WireCall, type WireReply } from '../../shared/wire/envelope.js';
 import { ActiveCall } from '../calls/active-call.js';
 import { dispatch } from '../calls/dispatch.js';
 import { cancelOnClose, discardBody, explainRequestError } from './http-failures.js';
-import { identify, type Origin, then } from '../calls/origin.js';
+import { identify, type Origin } from '../calls/origin.js';
 import { callerOfHead, gateBodies, holdUntilSent } from './request-memory.js';
 import { RequestMessage } from './request-message.js';
 import type { Runtime } from '../calls/runtime.js';
@@ -52,6 +53,29 @@ function answer(runtime: Runtime, origin: Origin, calls: WireCall[], reply: Fast
   });
 }
 
+async function identifyLarge(
+  runtime: Runtime,
+  request: IncomingMessage,
+  channel: string,
+  message: RequestMessage,
+): Promise<Origin> {
+  await message.makeRoom(await callerOfHead(runtime, request));
+  return identify(runtime, request, channel, message.read().header);
+}
+
+function admit(
+  runtime: Runtime,
+  origin: Origin,
+  message: RequestMessage,
+  reply: FastifyReply,
+): Promise<unknown> | void {
+  origin.keep = message.hold;
+  const room = message.admit(origin);
+  return room
+    ? room.then(() => answer(runtime, origin, message.read().calls, reply) ?? reply)
+    : answer(runtime, origin, message.read().calls, reply);
+}
+
 export function addHttpChannel(app: FastifyInstance, runtime: Runtime, channel: string, path: string): void {
   const { limits } = runtime.settings;
   app.removeAllContentTypeParsers();
@@ -69,16 +93,12 @@ export function addHttpChannel(app: FastifyInstance, runtime: Runtime, channel: 
   app.post(path, { bodyLimit: limits.requestBytes }, (request, reply) => {
     if (!(request.body instanceof Uint8Array)) throw badRequest(`The request needs a body of type ${MESSAGE_TYPE}.`);
     const keep: Origin['keep'] = (claim, streams) => holdUntilSent(runtime, reply.raw, claim, streams);
-    const message = new RequestMessage(runtime, request.body, (claim) => keep(claim, false));
-    const room = message.isLarge ? callerOfHead(runtime, request.raw).then((who) => message.makeRoom(who)) : undefined;
-    const admitted = then(room, () =>
-      then(identify(runtime, request.raw, channel, message.read().header), (origin) => {
-        origin.keep = keep;
-        return then(message.admit(origin), () => origin);
-      }),
-    );
-    return admitted instanceof Promise
-      ? admitted.then((origin) => answer(runtime, origin, message.read().calls, reply) ?? reply)
-      : answer(runtime, admitted, message.read().calls, reply);
+    const message = new RequestMessage(runtime, request.body, keep);
+    const origin = message.isLarge
+      ? identifyLarge(runtime, request.raw, channel, message)
+      : identify(runtime, request.raw, channel, message.read().header);
+    return origin instanceof Promise
+      ? origin.then((known) => admit(runtime, known, message, reply) ?? reply)
+      : admit(runtime, origin, message, reply);
   });
 }

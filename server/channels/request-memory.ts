@@ -2,14 +2,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { FastifyInstance } from 'fastify';
 import { addressKey } from '../config/address.js';
-import { PACE } from '../limits/defaults.js';
+import { PACE, STREAM_END_PATIENCE } from '../limits/defaults.js';
 import type { Withdrawal } from '../limits/fair-share.js';
 import { callerGone, type MemoryClaim, SMALL_BYTES } from '../limits/memory-claim.js';
 import { identify } from '../calls/origin.js';
 import type { Runtime } from '../calls/runtime.js';
-
-/** The end of a stream that was cut off stays for longer, so that a reader who comes back learns why. */
-const STREAM_PATIENCE = 10;
 
 const claimsOf = new WeakMap<ServerResponse, MemoryClaim[]>();
 
@@ -39,7 +36,7 @@ export function holdUntilSent(runtime: Runtime, response: ServerResponse, claim:
     whenOver(response, () => claims.forEach((own) => own.release()));
   }
   if (claim.bytes < SMALL_BYTES || response.listenerCount('timeout')) return;
-  const patience = runtime.settings.limits.idleTimeout * (streams ? STREAM_PATIENCE : 1);
+  const patience = runtime.settings.limits.idleTimeout * (streams ? STREAM_END_PATIENCE : 1);
   response.setTimeout(Math.min(patience, 2 ** 31 - 1), () => response.writableEnded && response.destroy());
 }
 

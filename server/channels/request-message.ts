@@ -3,14 +3,10 @@ import { scan } from '../../shared/wire/scan.js';
 import { isPlainObject } from '../../shared/wire/values.js';
 import type { Origin } from '../calls/origin.js';
 import type { Runtime } from '../calls/runtime.js';
+import { UNCOUNTED } from '../limits/defaults.js';
 import { HeapCost } from '../limits/heap-cost.js';
 import { MemoryClaim } from '../limits/memory-claim.js';
 import { readRequest } from './read-request.js';
-
-/** `server.maxPendingCalls` bounds the sum of requests below this. */
-const UNCOUNTED_BYTES = 4096;
-/** A message below this is decoded before its caller is known. */
-const PROMPT_BYTES = 1 << 20;
 
 /** One MessagePack request. It is held decoded only while there is room for that; while it waits, it is only bytes. */
 export class RequestMessage {
@@ -22,14 +18,14 @@ export class RequestMessage {
   constructor(
     private readonly runtime: Runtime,
     readonly bytes: Uint8Array,
-    private readonly hold: (claim: MemoryClaim) => void,
+    readonly hold: (claim: MemoryClaim) => void,
   ) {
     this.decodedCost = scan(bytes, runtime.settings.limits) + bytes.length * HeapCost.requestByte;
   }
 
   /** If so, `makeRoom` comes before `read`. */
   get isLarge(): boolean {
-    return this.decodedCost > PROMPT_BYTES;
+    return this.decodedCost > UNCOUNTED.decoding;
   }
 
   /** `caller` is a guess, since the message itself may say who sends it. */
@@ -47,7 +43,7 @@ export class RequestMessage {
   admit(origin: Origin): Promise<void> | undefined {
     let cost = this.decodedCost;
     for (const call of this.read().calls) if (call[4]?.tables) cost += this.entitiesCost(call);
-    if (cost < UNCOUNTED_BYTES) return undefined;
+    if (cost < UNCOUNTED.request) return undefined;
     this.forDecoding?.release();
     const claim = (origin.claim = new MemoryClaim(this.runtime.memory, origin.callerKey));
     this.hold(claim);

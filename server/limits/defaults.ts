@@ -55,6 +55,19 @@ export const MEMORY_WAIT_MS = 30_000;
 /** For so long after a caller has gone short of memory, others are held to half. A client's retries come within it. */
 export const CONTENTION_MS = 5000;
 
+/** The end of a stream that was cut off stays this many times `idleTimeout`, so that a late reader learns why. */
+export const STREAM_END_PATIENCE = 10;
+
+/** Estimated bytes below which memory is not counted, which spares small calls the bookkeeping. */
+export const UNCOUNTED = {
+  /** `server.maxPendingCalls` bounds their sum. */
+  request: 4096,
+  /** A whole batch of them is small too. */
+  reply: 1024,
+  /** Such a message is decoded before its caller is known, and dropped again if it has to wait. */
+  decoding: MIB,
+} as const;
+
 /** How large requests and results share the event loop. */
 export const PACE = {
   /** Estimated bytes from which work is large: it takes milliseconds, and so holds up others' calls. */

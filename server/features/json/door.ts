@@ -50,7 +50,7 @@ export async function enter(
   if (Buffer.isBuffer(request.body)) {
     const { requestMemory } = runtime.settings.limits;
     const claim = (origin.claim = new MemoryClaim(runtime.memory, origin.callerKey));
-    origin.keep(claim, false);
+    origin.keep(claim);
     // The parser stops at `requestMemory`, so any more than this must be punctuation inside of strings.
     const most = request.body.length * HeapCost.jsonByte + requestMemory * PARSED_TO_SAVED;
     await claim.reserve(Math.min(jsonRequestCost(request.body), most), true);

@@ -40,8 +40,8 @@ export class Pressure {
     this.streams = new FairShare(maxPendingCalls, leavingATenth);
   }
 
-  admit({ origin: { callerKey }, extras, destination }: ActiveCall): void {
-    this.runtime.memory.pacer.noteCall(callerKey);
+  admit({ origin: { callerKey, claim }, extras, destination }: ActiveCall): void {
+    this.runtime.memory.pacer.noteCall(callerKey, claim?.bytes);
     const opensStream = extras.credit !== undefined && destination !== '$live';
     const full = !this.calls.allows(callerKey) || (opensStream && !this.streams.allows(callerKey));
     const cause = full ? 'calls' : this.stalled.has(callerKey) ? 'pool' : this.strain;

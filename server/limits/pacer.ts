@@ -22,9 +22,11 @@ export class Pacer {
   private presentBefore = new Set<string>();
   private samples = 0;
 
-  noteCall(caller: string): void {
+  /** `requestBytes` is the size of the request that the call came in. Hundreds of small calls at once are large work. */
+  noteCall(caller: string, requestBytes = 0): void {
     this.present.add(caller);
-    this.smallWork += CALL_BYTES;
+    if (requestBytes < PACE.largeBytes) this.smallWork += CALL_BYTES;
+    else this.noteLarge(caller, CALL_BYTES);
   }
 
   noteLarge(caller: string, bytes: number): void {

@@ -100,6 +100,17 @@ t.test('a caller rests only past its burst, and not for what others have done', 
   t.notOk(restsAfter(MIB, 10_000));
 });
 
+t.test('small calls are large work only when they come in a large request', async (t) => {
+  const restsAfter = (requestBytes: number) => {
+    const pacer = new Pacer();
+    pacer.noteCall('other');
+    for (let call = 0; call < 10_000; call++) pacer.noteCall('greedy', requestBytes);
+    pacer.sample(2000, 2000);
+    return pacer.mustRest('greedy');
+  };
+  t.same([restsAfter(PACE.largeBytes - 1), restsAfter(PACE.largeBytes)], [false, true]);
+});
+
 t.test('the defaults follow the heap', async (t) => {
   const inMib = (heap: number) => {
     const { requestBytes, requestMemory, rowBytes, replyBytes, totalMemory } = limitsFor(heap * MIB);

@@ -29,8 +29,8 @@ export function permissions(
 ): Promise<EntityPermissions[]>;
 export function permissions(ctx: Context, entity: object, options?: CallOptions): Promise<EntityPermissions>;
 export async function permissions(ctx: Context, subject: object | string, options?: CallOptions): Promise<unknown> {
-  const { link, scope } = Context.internals(ctx);
-  const { tracker } = await scope();
+  const { link } = Context.internals(ctx);
+  const { tracker } = await Context.internals(ctx).scope();
   const ask = async (questions: unknown[]): Promise<unknown[]> => {
     const request = { destination: '$data', method: 'permissions', args: [questions] };
     return (await read(link.connection, request, link.withDefaults(options)))[2] as unknown[];

@@ -3,7 +3,7 @@ import { differences } from '../../shared/custom/parts.js';
 import type { ForeignKey } from '../../shared/model/entity-type.js';
 import { hasMoved } from '../../shared/tracking/graph/links.js';
 import type { Entry } from '../../shared/tracking/state/entry.js';
-import { withChange } from '../portable/records.js';
+import { isWritable, withChange } from '../portable/records.js';
 import { type Change, type Changes, hasLinkOf, setsLink } from './change.js';
 import { Deletions } from './dependencies.js';
 
@@ -30,12 +30,9 @@ function earlierState(entry: Entry, change: Change, deletions: Deletions): Parti
   const values = type.fields.map((field) => {
     const { index, identifying, foreignKeys, customFields } = field;
     const [now, asked, original] = [entry.values[index], change.values[index], stored?.[index]];
+    const isRewound = foreignKeys.length ? foreignKeys.some((key) => rewound.includes(key)) : entry.isChanged(field);
     // Other entities refer to a key, so it goes as it is.
-    if (
-      identifying ||
-      (foreignKeys.length ? !foreignKeys.some((key) => rewound.includes(key)) : !entry.isChanged(field))
-    )
-      return now;
+    if (identifying || !isWritable(field) || !isRewound) return now;
     if (asked === undefined) return foreignKeys.some((key) => change.parents[key.index]) ? undefined : original;
     return withChange(field, original, asked, customFields ? differences(original, now) : undefined);
   });

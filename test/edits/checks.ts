@@ -81,7 +81,10 @@ export function checkRefusal(oracle: Oracle, error: TierwireError, alone: boolea
     if (!error.conflicts.length) throw new Fault('a conflict names no entity', error.message);
     for (const { entity, deleted } of error.conflicts) {
       const row = oracle.row(entity.tag);
-      if (!(deleted ? row.gone : row.disturbed)) throw new Fault('a conflict has no cause', row.tag);
+      // A context that is out of date about a parent may have taken it for deleted.
+      const parents = row.links.flatMap((link) => oracle.parentsEver(row, link));
+      const misjudged = parents.some((parent) => parent.disturbed && oracle.everDoomed(parent));
+      if (!(deleted ? row.gone : row.disturbed || misjudged)) throw new Fault('a conflict has no cause', row.tag);
     }
   } else if (!REFUSALS.includes(error.code))
     throw new Fault(`a save fails with ${error.code ?? error.name}`, error.message);

@@ -1,4 +1,5 @@
 // The user's steps that need no gateway: each is done to the objects, and told to the oracle.
+import type { Refusal } from '../../client/index.js';
 import type { Conflict } from '../../shared/index.js';
 import type { Oracle } from './oracle.js';
 import type { Program } from './program.js';
@@ -32,13 +33,13 @@ export function editsOf({ ctx, holdings }: Program, oracle: Oracle, world: World
     const states = entities.map((entity) => holdings.stateOf(entity));
     const unsaved = entities.map((entity) => !ctx.entry(entity).original);
     work();
-    for (const [at, entity] of entities.entries()) {
-      // A new entity that was removed while its save is under way may stay removed, or come back.
-      const staysRemoved = unsaved[at] && states[at] === 'deleted' && holdings.stateOf(entity) !== 'added';
-      if (staysRemoved && oracle.row(entity.tag).removed) continue;
-      if (states[at] === 'added' || staysRemoved) oracle.remove(entity.tag);
-      else oracle.undo(entity.tag, holdings.shownBy(entity), states[at] === 'deleted');
-    }
+    // A new entity that was removed while its save is under way may stay removed, or come back.
+    const leaves = (entity, at: number) =>
+      states[at] === 'added' || (unsaved[at] && states[at] === 'deleted' && holdings.stateOf(entity) !== 'added');
+    const leaving = new Set(entities.filter(leaves).map(({ tag }) => tag));
+    for (const tag of leaving) if (!oracle.row(tag).removed) oracle.remove(tag);
+    for (const [at, entity] of entities.entries())
+      if (!leaving.has(entity.tag)) oracle.undo(entity.tag, holdings.shownBy(entity), states[at] === 'deleted');
     return true;
   }
 
@@ -83,6 +84,29 @@ export function editsOf({ ctx, holdings }: Program, oracle: Oracle, world: World
       for (const { tag, wantedAt } of row ? [] : oracle.rows.values())
         if (wantedAt && !holdings.get(tag)) oracle.remove(tag);
       return undo(entities, work);
+    },
+
+    /** Which edits a refusal holds is the context's to say, but none can have been made since the last save. */
+    discard(refusal: Refusal, lastSaveAt: number) {
+      const before = refusal.entities.map((entity) => ({
+        entity,
+        state: holdings.stateOf(entity),
+        shown: holdings.shownBy(entity),
+      }));
+      refusal.discard();
+      for (const { entity, state, shown } of before) {
+        const now = holdings.stateOf(entity);
+        const after = holdings.shownBy(entity);
+        if (state === 'added' && now !== 'added') oracle.remove(entity.tag);
+        else if (now === 'detached' || (state === 'deleted' && now !== 'deleted' && !oracle.row(entity.tag).removed))
+          oracle.undo(entity.tag, after, state === 'deleted');
+        else
+          oracle.discard(
+            entity.tag,
+            { before: shown, after, restored: state === 'deleted' && now !== 'deleted' },
+            lastSaveAt,
+          );
+      }
     },
 
     resolve(conflict: Conflict, askedAt: number, wanted: Choice) {

@@ -45,6 +45,11 @@ export function sequenceOf(seed: number): Sequence {
   const load = (row = cast.any()): Step => ({ do: 'load', row, relation: pick(relationsOf(row)), ...readFate() });
   const refresh = (row: string): Step => (live ? { do: 'push' } : query(row));
   const resolve = (): Step => ({ do: 'resolve', choice: pick(choices) });
+  const settleRefusal = (): Step => ({
+    do: pick(['retry', 'discard'] as const),
+    ...(oneIn(2) && { newest: true }),
+    ...saveFate(),
+  });
 
   // Faults lie where several steps meet on related rows, which single steps would seldom do by chance.
   const aroundRemoval = (row = cast.child(), above = cast.above(row)) => {
@@ -70,6 +75,7 @@ export function sequenceOf(seed: number): Sequence {
     { do: 'disconnect' },
     ...rows.flatMap((row): Step[] => [oneIn(3) ? pick([move, remove])() : type(row), { do: 'save' }]),
     oneIn(3) ? { do: 'rival removes', row: rows[0] } : rivalTypes(rows[0]),
+    ...(oneIn(2) ? [{ do: 'reconnect' } as const, settleRefusal()] : []),
   ];
 
   const makers: Array<[weight: number, make: () => Step | Step[]]> = [
@@ -93,6 +99,7 @@ export function sequenceOf(seed: number): Sequence {
     [live ? 3 : 0, () => ({ do: 'push', ...(oneIn(4) && { late: true }) })],
     [offline ? 1 : 0, () => ({ do: 'disconnect' })],
     [offline ? often(2) : 0, queue],
+    [offline ? often(2) : 0, settleRefusal],
     [offline ? 2 : 0, () => ({ do: 'reconnect', ...saveFate() })],
     [offline ? often(2) : 0, () => ({ do: 'restart', ...(oneIn(2) && { crash: true }) })],
   ];

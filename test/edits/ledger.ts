@@ -56,6 +56,8 @@ export class Row {
   wantedAt?: number;
   /** It may be inserted although the user is not owed that: a removal was taken back too late. */
   mayReturn = false;
+  /** A save of the user's deleted it together with its parent. */
+  wentAlong = false;
   removal?: { at: number; until: number };
   /** Somebody else changed it, or a delete action did. */
   disturbed = false;

@@ -6,7 +6,19 @@ import { startStage } from './stage.js';
 
 const QUICK = 300;
 const REFUSALS = ['CONFLICT', 'CONSTRAINT_VIOLATED', 'UNSAVED_REFERENCE'];
-const EVENTS = ['saved', ...REFUSALS, 'mine', 'theirs', 'merge', 'deliver', 'live update', 'restart', 'undo'];
+const EVENTS = [
+  'saved',
+  ...REFUSALS,
+  'mine',
+  'theirs',
+  'merge',
+  'deliver',
+  'live update',
+  'restart',
+  'retry',
+  'discard',
+  'undo',
+];
 
 t.setTimeout(280_000);
 

@@ -46,15 +46,26 @@ export class Oracle extends Ledger {
   /** A save that is under way may still store what was undone, and then the context may set it back or not. */
   undo(tag: string, shown: Shown, wasRemoved: boolean) {
     const row = this.row(tag);
-    const hasLostChildren = [...this.rows.values()].some(
-      (child) => child.gone?.by === 'user' && !child.removed && this.doomed(child),
-    );
-    if (wasRemoved && (!this.quiet || hasLostChildren)) row.mayReturn = true;
-    if (wasRemoved && !this.quiet && row.removed && row.gone?.by !== 'rival') row.wantedAt = this.now;
-    if (row.removed) row.removal!.until = this.now;
+    if (wasRemoved || row.removed) this.restore(row);
     for (const [field, cell] of Object.entries(row.cells)) {
       if (cell.wish) cell.wish.until = this.now;
       if (!this.quiet && shown[field] !== undefined) this.wish(cell, shown[field], 'optional');
+    }
+  }
+
+  discard(
+    tag: string,
+    { before, after, restored }: { before: Shown; after: Shown; restored: boolean },
+    lastSaveAt: number,
+  ) {
+    const row = this.row(tag);
+    if (restored) this.restore(row);
+    for (const [field, cell] of Object.entries(row.cells)) {
+      if (before[field] === after[field] || !cell.wish) continue;
+      const isBack = cell.wishes.some(({ value, at }) => value === before[field] && at < lastSaveAt);
+      if (!isBack && cell.wish.force === 'binding' && !linkOf(tag, field)) continue;
+      cell.wish.until = this.now;
+      if (!this.quiet && after[field] !== undefined) this.wish(cell, after[field], 'optional');
     }
   }
 
@@ -140,6 +151,28 @@ export class Oracle extends Ledger {
       for (const { name } of links) if (cells[name].wish?.value === row.tag) cells[name].wish.force = 'optional';
   }
 
+  /**
+   * The user asked for this deletion, and may have undone it too late. The row that they removed is then owed again, and
+   * so are edits made since they last saved; rows that only went along are not.
+   */
+  private forgive(row: Row, wentAlong: boolean) {
+    if (!wentAlong) return;
+    if (!row.removed) row.wantedAt = undefined;
+    for (const [field, { wish }] of Object.entries(row.cells)) {
+      const askedAt = linkOf(row.tag, field)?.onDelete === 'cascade' ? this.horizon : Math.max(...this.openSaves);
+      if (wish && wish.at < askedAt) wish.force = 'optional';
+    }
+    row.wentAlong = true;
+  }
+
+  private restore(row: Row) {
+    const wentWithIt = (other: Row) => other.gone?.by === 'user' && !other.removed && this.doomed(other);
+    if (!this.quiet || [...this.rows.values()].some(wentWithIt)) row.mayReturn = true;
+    if (!row.removed) return;
+    if (!this.quiet && row.gone?.by !== 'rival' && !row.wentAlong) row.wantedAt = this.now;
+    row.removal!.until = this.now;
+  }
+
   private wish(cell: Cell, value: Value, force: Wish['force']) {
     if (cell.wish) cell.wish.until = this.now;
     cell.wishes.push({ value, at: this.now, until: Infinity, force, met: cell.stored?.value === value });
@@ -177,11 +210,11 @@ export class Oracle extends Ledger {
    * reported. It could know if it has held each row on the way up to the removed one, and no rival has touched them.
    */
   private judgeDeletion(row: Row, deleted: Row[]) {
-    if (this.mayDelete(row, this.horizon)) return;
     const above = ({ links, cells }: Row) =>
       deleted.find(({ tag }) =>
         links.some((link) => link.onDelete === 'cascade' && cells[link.name].stored?.value === tag),
       );
+    if (this.mayDelete(row, this.horizon)) return this.forgive(row, !!above(row));
     if (!above(row)) throw new Fault('a row is gone that nobody removed', row.tag);
     for (let link: Row | undefined = row; link; link = above(link)) {
       if (link.disturbed || link.heldSince > this.horizon) return;

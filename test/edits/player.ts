@@ -1,5 +1,5 @@
 // Plays one sequence through the public API, and has the oracle judge it as it goes.
-import type { Client } from '../../client/index.js';
+import type { Client, Refusal } from '../../client/index.js';
 import type { Conflict, TierwireError } from '../../shared/index.js';
 import { checkContext, checkRefusal, checkSaved } from './checks.js';
 import { editsOf } from './edits.js';
@@ -48,6 +48,7 @@ export class Player {
   private traffic = 0;
   private reads = 0;
   private steps = 0;
+  private lastSaveAt = 0;
   private failure: unknown;
 
   constructor(
@@ -136,6 +137,15 @@ export class Player {
       }
       case 'save':
         return this.save(step);
+      case 'retry':
+      case 'discard': {
+        const refusal = program.offline?.state.refused?.at(step.newest ? -1 : 0);
+        if (!refusal) return false;
+        this.independence.acted(step);
+        if (step.do === 'retry') return this.save({ do: 'save' }, refusal);
+        for (const { tag } of refusal.entities) this.conflicts.delete(tag);
+        return editsOf(program, oracle, world).discard(refusal, this.lastSaveAt);
+      }
       case 'deliver':
         return network.hasLate && network.deliver(step.newest);
       case 'watch':
@@ -229,17 +239,18 @@ export class Player {
     this.arrived(list.items, current ? now : shownAt, current && oracle.quiet && !this.reads);
   }
 
-  private save({ row, merge }: StepOf<'save'>) {
+  private save({ row, merge }: StepOf<'save'>, refusal?: Refusal) {
     const { oracle, program } = this;
     const { ctx, client, holdings, offline } = program;
     const entity = row ? holdings.get(row) : undefined;
     if (row && !entity) return false;
-    const askedAt = oracle.now;
+    const askedAt = (this.lastSaveAt = oracle.now);
+    const named = row ? [row] : refusal?.entities.map(({ tag }) => tag);
     const { steps } = this;
     // A queued save leaves out what is earlier saves' to answer for.
     const carriesAll = !offline || (oracle.quiet && client.online);
-    const alone = oracle.quiet && !row && carriesAll;
-    this.independence.asked(!row, !!offline?.state.queued);
+    const alone = oracle.quiet && !named && carriesAll;
+    this.independence.asked(!named, !!offline?.state.queued);
     this.traffic++;
     this.conflicts.clear();
     oracle.openSaves.add(askedAt);
@@ -251,7 +262,7 @@ export class Player {
       else {
         this.log.push('  saved');
         this.stage.count('saved');
-        const rows = row ? [oracle.row(row)] : oracle.rows.values();
+        const rows = named?.map((tag) => oracle.row(tag)) ?? oracle.rows.values();
         if (carriesAll) checkSaved(oracle, rows, askedAt, 'a save succeeds without an edit');
         if (alone && steps === this.steps && ctx.hasChanges)
           throw new Fault('changes are left after a save of all', `${[...this.pending()]}`);
@@ -259,7 +270,7 @@ export class Player {
       for (const open of oracle.openSaves)
         if (open <= askedAt && !this.awaited.has(open)) oracle.openSaves.delete(open);
     };
-    ctx.save(entity, merge ? { onConflict: 'merge' } : {}).then(
+    (refusal?.retry() ?? ctx.save(entity, merge ? { onConflict: 'merge' } : {})).then(
       () => program.ended || this.guarded(answered),
       (error) => program.ended || this.guarded(() => answered(error)),
     );

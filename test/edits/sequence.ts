@@ -24,6 +24,7 @@ export type Step =
   | { do: 'deliver'; newest?: boolean; fate?: Fate }
   | { do: 'watch'; type: string; include?: string[] }
   | { do: 'push'; late?: boolean }
+  | { do: 'retry' | 'discard'; newest?: boolean; fate?: Fate }
   | { do: 'disconnect' }
   | { do: 'reconnect'; fate?: Fate }
   | { do: 'restart'; crash?: boolean };

@@ -31,8 +31,7 @@ export function discard(changes: Changes): void {
   // Stored entities go first, so that none of them is orphaned by a new parent that leaves.
   for (const [entry, change] of tracked.filter(([{ stored }]) => stored)) {
     if (change.kind !== 'delete') takeBack(entry, change);
-    else if (entry.removal === 'orphaned') undo(entry);
-    else if (entry.removal === 'removed') restore(entry);
+    else if (entry.removed && entry.removal !== 'cascaded') restore(entry);
     entry.setErrors([]);
     entry.tracker.touch(entry);
     catchUp(entry.tracker);

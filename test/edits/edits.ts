@@ -98,8 +98,7 @@ export function editsOf({ ctx, holdings }: Program, oracle: Oracle, world: World
         const now = holdings.stateOf(entity);
         const after = holdings.shownBy(entity);
         if (state === 'added' && now !== 'added') oracle.remove(entity.tag);
-        else if (now === 'detached' || (state === 'deleted' && now !== 'deleted' && !oracle.row(entity.tag).removed))
-          oracle.undo(entity.tag, after, state === 'deleted');
+        else if (now === 'detached') oracle.undo(entity.tag, after, state === 'deleted');
         else
           oracle.discard(
             entity.tag,

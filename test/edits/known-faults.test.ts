@@ -20,6 +20,28 @@ const save: Step = { do: 'save' };
 const graph = query('Company', 'employees.notes');
 
 const cases: Record<string, Partial<Sequence>> = {
+  'a row is pointed at a new parent while one save carries both': {
+    steps: [
+      query('Employee'),
+      { do: 'create', row: 'E4', values: { company: null, boss: null } },
+      set('E2', 'name', 'u1'),
+      { do: 'save', fate: 'late reply' },
+      set('E2', 'boss', 'E4'),
+    ],
+  },
+  'an edited employee is moved by a rival, and the company that it was in is removed': {
+    steps: [graph, set('E1', 'name', 'u1'), rivalSets('E1', 'company', 'C2'), remove('C1'), { do: 'save', row: 'C1' }],
+  },
+  'a queued save restores a deleted row that had a later version': {
+    offline: true,
+    lastChoice: 'mine',
+    steps: [
+      rivalSets('C1', 'name', 'r1'),
+      query('Company'),
+      set('C1', 'memo', 'u1'),
+      { do: 'rival removes', row: 'C1' },
+    ],
+  },
   'an edit is undone while its save is unanswered, and a rival changes the field': {
     offline: true,
     steps: [

@@ -61,7 +61,9 @@ export class Oracle extends Ledger {
     const row = this.row(tag);
     if (restored) this.restore(row);
     for (const [field, cell] of Object.entries(row.cells)) {
-      if (before[field] === after[field] || !cell.wish) continue;
+      const wasOrphan = restored && linkOf(tag, field)?.owned && cell.wish?.value === null;
+      if (wasOrphan && after[field] !== undefined) this.wish(cell, after[field], 'optional');
+      if (wasOrphan || before[field] === after[field] || !cell.wish) continue;
       const isBack = cell.wishes.some(({ value, at }) => value === before[field] && at < lastSaveAt);
       if (!isBack && cell.wish.force === 'binding' && !linkOf(tag, field)) continue;
       cell.wish.until = this.now;
@@ -118,7 +120,7 @@ export class Oracle extends Ledger {
         if (!inserted && cell.stored!.value === value) continue;
         const clearedWith = value === null && !inserted && deleted.find((parent) => parent.tag === cell.stored!.value);
         if (by === 'user' && !clearedWith && !(inserted && row.gone)) this.judgeWrite(row, field, value);
-        if (by === 'user' && (!clearedWith || this.knows(clearedWith))) cell.savedAt = this.now;
+        if (by === 'user' && (!clearedWith || (this.knows(clearedWith) && !row.disturbed))) cell.savedAt = this.now;
         if (by === 'user') cell.overruled.add(value);
         if (!inserted && (by === 'rival' || clearedWith)) row.disturbed = true;
         cell.history.push({ value, at: this.now, by: clearedWith ? 'rival' : by });

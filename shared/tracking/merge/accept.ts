@@ -134,8 +134,11 @@ function wasEditedSince(entry: Entry, field: Field, sent: Row, parents: Sent['pa
   if (field.key) return false;
   if (field.transient) return own !== undefined && !sameWire(own, entry.stored?.[field.index]);
   if (own !== undefined && !sameWire(own, sent[field.index])) return true;
-  const parent = entry.unsavedParentOver(field);
-  return !!parent && !parents?.includes(parent);
+  // The same outcome may have given a new parent its row, and not yet handed its key down.
+  return field.foreignKeys.some(({ index }) => {
+    const parent = entry.parents?.[index];
+    return !!parent && parent !== parents?.[index] && (!parent.stored || own === undefined);
+  });
 }
 
 /** Whether a read that came back during the save saw a later row than the save wrote. */

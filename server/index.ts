@@ -4,6 +4,7 @@ export type { SqlQuery } from './calls/db/raw-sql.js';
 export { createGateway, type Gateway, type GatewayOptions, gatewayPlugin } from './app/gateway.js';
 export type { User } from './access/caller.js';
 export type { LoginModule } from './auth/login-module.js';
+export type { TokenStore } from './auth/token-store.js';
 export type { StoredUser, UserStore } from './auth/user-store.js';
 export type { Call } from './services/call.js';
 export { Describe, Remote, RemotingService, Transactional } from './services/decorators.js';

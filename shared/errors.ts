@@ -17,6 +17,7 @@ export type ErrorCode =
   | 'UNAVAILABLE'
   | 'OUTCOME_UNKNOWN'
   | 'RECEIPT_EXPIRED'
+  | 'ALREADY_APPLIED'
   | 'INTERNAL';
 
 /** One thing that is wrong with one entity. */

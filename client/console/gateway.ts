@@ -21,7 +21,7 @@ export interface Admin {
   applyRules(edits: Wire.RuleEdit[], version: string): Promise<void>;
   users(): Promise<Wire.UserInfo[]>;
   addUser(user: Omit<Wire.UserInfo, 'id'> & { password: string }): Promise<void>;
-  changeUser(name: string, changes: Pick<Wire.UserInfo, 'roles' | 'claims'>): Promise<void>;
+  changeUser(name: string, changes: Wire.UserChanges): Promise<void>;
   setPassword(name: string, password: string): Promise<void>;
   removeUser(name: string): Promise<void>;
 }

@@ -48,6 +48,11 @@ export abstract class BaseClient {
     return this.#link.login.signOut();
   }
 
+  /** Changes the built-in user's own password. This login goes on, and their others end. */
+  changePassword(currentPassword: string, password: string): Promise<void> {
+    return this.#link.changePassword(currentPassword, password);
+  }
+
   /** Asks the gateway whom the token or the cookie stands for, and works for that user from then on. */
   currentUser(): Promise<SignedInUser | null> {
     return this.#link.login.ask();

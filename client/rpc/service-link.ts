@@ -7,6 +7,7 @@ import type { Transport } from '../transport/transport.js';
 import { type CallOptions, Connection, type Request, type TokenSource } from './connection.js';
 import { Login, type LoginHost, type UserChange } from './login.js';
 import { type ResendOptions, read } from './resend.js';
+import { checkReply } from './wire-error.js';
 
 export interface ServiceOptions extends HttpOptions {
   /** The gateway's origin and base path. In a browser it may be relative to the page. */
@@ -80,6 +81,13 @@ export class ServiceLink<Options extends ServiceOptions = ServiceOptions> implem
 
   auth(request: Pick<Request, 'method' | 'args' | 'as'>): Promise<unknown> {
     return this.#read({ destination: '$auth', ...request });
+  }
+
+  /** Never resent: once it has been applied, the current password would count as a wrong guess. */
+  async changePassword(...args: [string, string]): Promise<void> {
+    checkReply(
+      await this.connection.call({ destination: '$auth', method: 'changePassword', args }, this.withDefaults()),
+    );
   }
 
   cookieChanged(): void {

@@ -9,6 +9,7 @@ import { migrateDatabase } from '../postgres/migrations/migrate.js';
 import { Pool } from '../postgres/session/pool.js';
 import type { Resolver } from '../access/constraints/host-names.js';
 import { createLogins } from '../auth/logins.js';
+import { pruneExpired, tokenTables } from '../auth/prune-expired.js';
 import { loadApplication } from './modules.js';
 import { StartupError } from '../startup-error.js';
 import { authMethods } from '../calls/built-in/auth-methods.js';
@@ -102,9 +103,9 @@ export async function startRuntime(options: StartOptions, log: FastifyBaseLogger
 
 function keepPruning(runtime: Runtime): void {
   const prune = (): Promise<void> =>
-    pruneReceipts(runtime.pool).catch((error: unknown) =>
-      runtime.log.warn({ err: error }, 'Expired receipts could not be pruned'),
-    );
+    pruneReceipts(runtime.pool)
+      .then(() => pruneExpired(runtime.pool, tokenTables))
+      .catch((error: unknown) => runtime.log.warn({ err: error }, 'Expired receipts and tokens could not be pruned'));
   let pruning = prune();
   const timer = setInterval(() => (pruning = prune()), PRUNE_EVERY_MS).unref();
   runtime.onClose(() => {

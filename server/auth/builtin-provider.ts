@@ -2,7 +2,7 @@ import type { Queryable } from '../postgres/driver/queryable.js';
 import type { User } from '../access/caller.js';
 import { firstRow } from './first-row.js';
 import type { PasswordProvider, Proof } from './provider.js';
-import { nameKey, verifyPassword } from './secrets.js';
+import { hashPassword, nameKey, verifyPassword } from './secrets.js';
 import { parseUser, userColumn } from './user-store.js';
 
 export class BuiltinProvider implements PasswordProvider {
@@ -32,5 +32,25 @@ export class BuiltinProvider implements PasswordProvider {
     if (!row) return undefined;
     const { claims, ...user } = parseUser(row);
     return { ...claims, ...user };
+  }
+
+  async changePassword(
+    { userId, passwordVersion }: Proof,
+    password: string,
+    kept: string | undefined,
+  ): Promise<boolean> {
+    const changed = await firstRow(
+      this.db,
+      `with changed as (
+         update tierwire.users set password_hash = $3, password_version = password_version + 1
+         where id = $1 and password_version = $2 returning password_version
+       ), kept as (
+         update tierwire.logins set password_version = changed.password_version from changed
+         where token_hash = $4 and user_id = $1 and logins.password_version = $2
+       )
+       select from changed`,
+      [userId, passwordVersion, await hashPassword(password), kept],
+    );
+    return changed !== undefined;
   }
 }

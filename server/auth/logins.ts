@@ -1,13 +1,16 @@
+import { badRequest } from '../../shared/errors.js';
 import type { Settings } from '../config/settings.js';
 import type { Queryable } from '../postgres/driver/queryable.js';
-import type { User } from '../access/caller.js';
+import type { Caller, User } from '../access/caller.js';
 import type { Peer } from '../access/constraints/peer.js';
+import { standalone } from './account-scope.js';
 import { BuiltinProvider } from './builtin-provider.js';
 import { loadKeys } from './jwt-keys.js';
 import { JwtLogins } from './jwt-logins.js';
 import { ModuleProvider } from './module-provider.js';
 import { PasswordLogins } from './password-logins.js';
 import { type LoginLog, unauthenticated } from './provider.js';
+import { loginTables, pruneExpired } from './prune-expired.js';
 import { UserCache } from './user-cache.js';
 import { UserStore } from './user-store.js';
 
@@ -15,6 +18,14 @@ export interface Login {
   token: string;
   user: User;
   expiresAt: Date;
+}
+
+export interface PasswordChange {
+  caller: Caller;
+  /** The login that goes on. HTTP Basic has none. */
+  token: string | undefined;
+  current: string;
+  password: string;
 }
 
 /** One kind of login. The `verify` methods answer at once for a user seen in the last two seconds. */
@@ -25,20 +36,22 @@ export interface LoginMethod {
   /** Throws or rejects with UNAUTHENTICATED. Any other error means that the token could not be checked. */
   verifyToken(token: string, peer: Peer): User | Promise<User>;
   verifyBasic(name: string, password: string, peer: Peer): User | Promise<User>;
+  changePassword?(change: PasswordChange): Promise<void>;
   close?(): Promise<void>;
 }
 
 export interface Logins extends LoginMethod {
   /** Present with `security.login: builtin`. */
   readonly users?: UserStore;
+  changePassword(change: PasswordChange): Promise<void>;
+  /** Has every login verified again at its next use. */
+  usersChanged(): void;
   /** Takes on reloaded constraints, throttle and lifetime. The kind of login and its keys stay as they were. */
   reconfigure(settings: Settings): void;
   close(): Promise<void>;
 }
 
 const pruneEvery = 10 * 60_000;
-/** Each with its primary key. */
-const expiringTables = { logins: 'token_hash', revoked_tokens: 'token_hash', login_attempts: 'subject' };
 
 const off = () => unauthenticated('Logins are off: the gateway has no security.login setting.');
 const noLogins: Logins = {
@@ -46,19 +59,15 @@ const noLogins: Logins = {
   logout: () => Promise.resolve(),
   verifyToken: () => Promise.reject(off()),
   verifyBasic: () => Promise.reject(off()),
+  changePassword: () => Promise.reject(off()),
+  usersChanged: () => {},
   reconfigure: () => {},
   close: () => Promise.resolve(),
 };
 
-/** Skips locked rows, so that nodes pruning at the same moment never wait for each other. */
 async function prune(db: Queryable, log: LoginLog): Promise<void> {
   try {
-    for (const [table, key] of Object.entries(expiringTables)) {
-      await db.query(
-        `delete from tierwire.${table} where ${key} in
-           (select ${key} from tierwire.${table} where expires_at <= now() for update skip locked)`,
-      );
-    }
+    await pruneExpired(db, loginTables);
   } catch (error) {
     log.warn({ err: error }, 'Expired logins could not be pruned');
   }
@@ -82,8 +91,15 @@ export async function createLogins(settings: Settings, db: Queryable, log: Login
   await pruning;
   const timer = setInterval(() => (pruning = prune(db, log)), pruneEvery).unref();
   let closing: Promise<void> | undefined;
+  const usersChanged = (): void => cache.expire();
   return {
-    users: builtin && new UserStore(db, () => cache.expire()),
+    users: builtin && new UserStore(standalone(db, usersChanged)),
+    usersChanged,
+    async changePassword(change) {
+      if (!method.changePassword)
+        throw badRequest('Passwords are kept by the identity provider (security.login.jwt). Change yours there.');
+      await method.changePassword(change);
+    },
     login: (name, password, peer) => method.login(name, password, peer),
     logout: (token) => method.logout(token),
     verifyToken: (token, peer) => method.verifyToken(token, peer),

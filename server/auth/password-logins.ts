@@ -1,18 +1,19 @@
-import { randomBytes } from 'node:crypto';
-import { hasCode } from '../../shared/errors.js';
+import { badRequest, hasCode, TierwireError } from '../../shared/errors.js';
 import type { Settings } from '../config/settings.js';
 import type { Queryable } from '../postgres/driver/queryable.js';
 import type { User } from '../access/caller.js';
 import type { Peer } from '../access/constraints/peer.js';
 import { firstRow } from './first-row.js';
-import type { Login, LoginMethod } from './logins.js';
+import type { Login, LoginMethod, PasswordChange } from './logins.js';
 import { type Attempt, PasswordChecks, wrongPassword } from './password-checks.js';
 import { type LoginLog, type PasswordProvider, type Proof, unauthenticated, type Verified } from './provider.js';
-import { sha256 } from './secrets.js';
+import { generateToken, isToken, sha256 } from './secrets.js';
 import { Throttle } from './throttle.js';
 import type { UserCache } from './user-cache.js';
+import { checkPassword } from './user-input.js';
 
-const tokenShape = /^[\w-]{43}$/;
+const wrongCurrent = () =>
+  new TierwireError('VALIDATION_FAILED', 'The current password is wrong.', { field: 'currentPassword' });
 const ended = () => unauthenticated('The login has ended or is unknown. Sign in again.');
 const proofColumns = `user_id as "userId", password_version as "passwordVersion", encode(module_user, 'hex') as "moduleUser"`;
 
@@ -39,7 +40,7 @@ export class PasswordLogins implements LoginMethod {
 
   async login(name: string, password: string, peer: Peer): Promise<Login> {
     const proof = await this.checks.check(this.checks.attempt(name, password, peer));
-    const token = randomBytes(32).toString('base64url');
+    const token = generateToken();
     const row = await firstRow<{ ends: string }>(
       this.context.db,
       `insert into tierwire.logins (token_hash, user_id, password_version, module_user, expires_at)
@@ -59,7 +60,7 @@ export class PasswordLogins implements LoginMethod {
   }
 
   async logout(token: string): Promise<void> {
-    if (!tokenShape.test(token)) return;
+    if (!isToken(token)) return;
     const { db, cache, log } = this.context;
     const proof = await firstRow<Proof>(
       db,
@@ -73,8 +74,27 @@ export class PasswordLogins implements LoginMethod {
     });
   }
 
+  async changePassword({ caller, token, current, password }: PasswordChange): Promise<void> {
+    const { provider, checks } = this;
+    if (!provider.changePassword)
+      throw badRequest('Passwords are kept by the login module (security.login.module), and cannot be changed here.');
+    const { user } = caller;
+    if (!user) throw unauthenticated('Sign in to change your password.');
+    checkPassword(password);
+    let proof: Proof;
+    try {
+      proof = await checks.check(checks.attempt(user.name, current, caller));
+    } catch (error) {
+      // UNAUTHENTICATED would tell the client that its login has ended.
+      throw hasCode(error, 'UNAUTHENTICATED') ? wrongCurrent() : error;
+    }
+    if (proof.userId !== user.id) throw ended();
+    if (!(await provider.changePassword(proof, password, token && sha256(token)))) throw wrongCurrent();
+    this.context.cache.expire();
+  }
+
   verifyToken(token: string): User | Promise<User> {
-    if (!tokenShape.test(token)) throw ended();
+    if (!isToken(token)) throw ended();
     return this.context.cache.get(token, () => this.readLogin(token));
   }
 
@@ -109,15 +129,16 @@ export class PasswordLogins implements LoginMethod {
     });
   }
 
-  private async readLogin(token: string): Promise<Verified> {
+  private async readLogin(token: string, refused?: Proof): Promise<Verified> {
     const login = await firstRow<Proof & { remaining: string }>(
       this.context.db,
       `select ${proofColumns}, (extract(epoch from expires_at - now()) * 1000)::text as remaining
        from tierwire.logins where token_hash = $1 and expires_at > now()`,
       [sha256(token)],
     );
-    const user = login && (await this.provider.resolve(login));
-    if (!user) throw ended();
-    return { user, remaining: Number(login.remaining) };
+    if (!login || (refused && refused.passwordVersion === login.passwordVersion)) throw ended();
+    const user = await this.provider.resolve(login);
+    // Between the two reads, the user may have changed their password and kept this login.
+    return user ? { user, remaining: Number(login.remaining) } : this.readLogin(token, login);
   }
 }

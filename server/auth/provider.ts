@@ -28,6 +28,8 @@ export interface PasswordProvider {
   check(name: string, password: string): Promise<Proof | undefined>;
   /** The user as they are now, unless the proof no longer holds. */
   resolve(proof: Proof): Promise<User | undefined>;
+  /** Ends every login of the user but `kept`, a token's hash. False if the proof no longer holds. */
+  changePassword?(proof: Proof, password: string, kept: string | undefined): Promise<boolean>;
   loggedOut?(proof: Proof): Promise<void>;
   stop?(): Promise<void>;
 }

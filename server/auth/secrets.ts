@@ -1,4 +1,5 @@
 import { createHash, randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
+import pLimit from 'p-limit';
 
 export const maxPasswordLength = 1024;
 export const maxNameLength = 256;
@@ -12,6 +13,8 @@ interface Cost {
 /** 32 MiB a hash. Each hash records its own cost, so this can rise without locking anyone out. */
 const cost: Cost = { N: 2 ** 15, r: 8, p: 3 };
 const keyBytes = 32;
+/** For hashing that no throttle guards, so that a flood of sign-ups leaves threads for logins and files. */
+const inTurn = pLimit(1);
 
 function derive(password: string, salt: Buffer, options: Cost): Promise<Buffer> {
   return new Promise((resolve, reject) => {
@@ -24,7 +27,7 @@ function derive(password: string, salt: Buffer, options: Cost): Promise<Buffer> 
 
 export async function hashPassword(password: string): Promise<string> {
   const salt = randomBytes(16);
-  const key = await derive(password, salt, cost);
+  const key = await inTurn(() => derive(password, salt, cost));
   return ['scrypt', cost.N, cost.r, cost.p, salt.toString('base64url'), key.toString('base64url')].join('$');
 }
 
@@ -34,6 +37,20 @@ export async function verifyPassword(password: string, hash: string | undefined)
   if (!salt || !key) return derive(password, Buffer.alloc(16), cost).then(() => false);
   const derived = await derive(password, Buffer.from(salt, 'base64url'), { N: Number(N), r: Number(r), p: Number(p) });
   return timingSafeEqual(derived, Buffer.from(key, 'base64url'));
+}
+
+/** As `verifyPassword`, for what is no login. */
+export function matchesHash(text: string, hash: string): Promise<boolean> {
+  return inTurn(() => verifyPassword(text, hash));
+}
+
+/** As long as what `sha256` gives. */
+export function generateToken(): string {
+  return randomBytes(32).toString('base64url');
+}
+
+export function isToken(value: unknown): value is string {
+  return typeof value === 'string' && /^[\w-]{43}$/.test(value);
 }
 
 export function generatePassword(): string {

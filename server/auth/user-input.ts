@@ -81,3 +81,21 @@ export function checkClaims(claims: unknown): string {
   if (json.length > maxClaimsLength) throw invalid('claims', `Claims may take at most ${maxClaimsLength} characters.`);
   return json;
 }
+
+/** Those that start with `$` are the gateway's own. */
+export function checkPurpose(purpose: unknown): string {
+  if (isLabel(purpose) && !purpose.startsWith('$')) return purpose;
+  throw invalid('purpose', `A token's purpose needs 1 to ${maxNameLength} visible characters, the first not "$".`);
+}
+
+export function checkSubject(subject: unknown): string {
+  if (isLabel(subject) || Number.isSafeInteger(subject)) return String(subject);
+  throw invalid('subject', `A token's subject must be an integer, or 1 to ${maxNameLength} visible characters.`);
+}
+
+/** Gives the data as JSON text. */
+export function checkTokenData(data: unknown): string {
+  const json = isStorable(data, 0) && JSON.stringify(data);
+  if (json && json.length <= maxClaimsLength) return json;
+  throw invalid('data', `A token's data must be a JSON value of at most ${maxClaimsLength} characters, without NUL.`);
+}

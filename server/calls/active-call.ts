@@ -18,6 +18,10 @@ import { CallerAccess } from '../access/caller-access.js';
 import { claimsSql } from '../access/database-claims.js';
 import type { User } from '../access/caller.js';
 import type { Call } from '../services/call.js';
+import type { TokenStore } from '../auth/token-store.js';
+import type { UserStore } from '../auth/user-store.js';
+import { CallAccounts } from './call-accounts.js';
+import { requestHeaders } from './request-headers.js';
 import type { Origin } from './origin.js';
 import type { Rules } from './rules.js';
 import type { Runtime } from './runtime.js';
@@ -40,6 +44,7 @@ export class ActiveCall implements Call {
   /** Wakes whoever waits for the call when it is cancelled. */
   onCancel: ((reason: TierwireError) => void) | undefined;
   trace: TracedStatement[] | undefined;
+  openAccounts: CallAccounts | undefined;
   openMemory: MemoryClaim | undefined;
   openSession: Session | undefined;
   openWorkspace: Workspace | undefined;
@@ -51,6 +56,7 @@ export class ActiveCall implements Call {
   #access: Access | undefined;
   #clientAccess: Access | undefined;
   #controller: AbortController | undefined;
+  #headers: Call['headers'] | undefined;
   #log: FastifyBaseLogger | undefined;
 
   constructor(
@@ -68,6 +74,26 @@ export class ActiveCall implements Call {
 
   get user(): User | null {
     return this.origin.caller.user;
+  }
+
+  get address(): string {
+    return this.origin.caller.address;
+  }
+
+  get headers(): Call['headers'] {
+    return (this.#headers ??= requestHeaders(this.origin.request));
+  }
+
+  get users(): UserStore {
+    return this.#accounts.users;
+  }
+
+  get tokens(): TokenStore {
+    return this.#accounts.tokens;
+  }
+
+  get #accounts(): CallAccounts {
+    return (this.openAccounts ??= new CallAccounts(this.session, this.runtime.logins));
   }
 
   get signal(): AbortSignal {

@@ -4,9 +4,11 @@ import { redactTables } from './entities/redact-tables.js';
 import { Refusal } from '../access/policy.js';
 import { checkArguments } from '../services/arguments.js';
 import type { Destination, ExposedMethod } from '../services/destinations.js';
+import { parameterNames } from '../services/parameter-names.js';
 import type { ActiveCall } from './active-call.js';
 import { answerOf } from './answer.js';
 import { attachedArguments } from './entities/entity-arguments.js';
+import { namesPassword } from './receipt-secrets.js';
 import { exactlyOnce } from './receipts.js';
 import type { Answer } from './runtime.js';
 
@@ -62,7 +64,8 @@ export function invokeService(
     await redactTables(call.workspace, answer.extras?.tables ?? [], false);
     return answer;
   };
-  return exactlyOnce(call, { looksFirst: true, replay }, async () => {
+  const takesPassword = namesPassword(parameterNames(destination.service, method), call.args);
+  return exactlyOnce(call, { looksFirst: true, takesPassword, replay }, async () => {
     const { value, extras } = await answerOf(call, run(call, destination, method));
     return { value, extras: { ...extras, resendable: true } };
   });

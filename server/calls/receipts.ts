@@ -12,6 +12,7 @@ import type { Transaction } from '../postgres/session/transaction.js';
 import type { UnchangedValues } from '../write/result/reply.js';
 import type { ActiveCall } from './active-call.js';
 import { longUnwrittenValues, type Omission, omitValues, restoreValues } from './entities/omitted-values.js';
+import { isSameDigest, maskReply, slowDigest, unmaskReply } from './receipt-secrets.js';
 import type { Answer } from './runtime.js';
 
 interface Receipt {
@@ -71,18 +72,20 @@ function storedReply(call: ActiveCall, { value, extras, unchanged }: Outcome): B
   return Buffer.from(encode(reply).buffer);
 }
 
+const bytesOf = (bytea: string): Buffer => Buffer.from(bytea.slice(2), 'hex');
+
 async function lookUp(call: ActiveCall, runner: Runner, { key, owner, digest }: Receipt): Promise<Answer | undefined> {
   const text = 'select owner, digest, reply from tierwire.receipts where id = $1';
   const [found] = (await runner.run({ text, values: [key], prepare: true })) as string[][];
   if (!found) return undefined;
-  const [storedOwner, storedDigest, reply = ''] = found;
+  const [storedOwner, storedDigest = '', reply = ''] = found;
   // Any other code would tell the client that the save was not applied, and it would send it again under a new key.
   if (storedOwner !== owner && owner === 'null')
     throw new TierwireError('UNAUTHENTICATED', 'Sign in again to learn the outcome of this call.');
-  if (storedOwner !== owner || storedDigest !== `\\x${digest().toString('hex')}`) {
+  if (storedOwner !== owner || !(await isSameDigest(digest(), bytesOf(storedDigest)))) {
     throw badRequest('This key has already been used for another call. Nothing was written.');
   }
-  const [format, value, extras, omissions] = decodeVerbatim(Buffer.from(reply.slice(2), 'hex')) as [
+  const [format, value, extras, omissions] = decodeVerbatim(await unmaskReply(bytesOf(reply), runner)) as [
     number,
     unknown,
     Answer['extras'] | null,
@@ -100,6 +103,7 @@ async function lookUp(call: ActiveCall, runner: Runner, { key, owner, digest }: 
 export interface OnceOptions {
   /** Looks for the receipt before `work` runs, and not only when it fails: `work` may do more than write rows. */
   readonly looksFirst: boolean;
+  readonly takesPassword?: boolean;
   /** Holds an earlier answer to the rules as they are now. */
   replay(answer: Answer): Promise<Answer>;
 }
@@ -132,11 +136,14 @@ export async function exactlyOnce(
         .catch(() => {});
     const answer = await work(transaction);
     if (receipt) {
-      const reply = storedReply(call, answer);
+      const secrets = call.openAccounts?.secrets;
+      const reply = secrets ? maskReply(storedReply(call, answer), secrets) : storedReply(call, answer);
+      const digest =
+        options.takesPassword || secrets?.passwords.size ? await slowDigest(receipt.digest()) : receipt.digest();
       const text = 'insert into tierwire.receipts (id, owner, digest, reply, expires_at) values ($1, $2, $3, $4, $5)';
       transaction.closing.push({
         text,
-        values: [receipt.key, receipt.owner, receipt.digest(), reply, receipt.expires],
+        values: [receipt.key, receipt.owner, digest, reply, receipt.expires],
         prepare: true,
       });
     }

@@ -77,6 +77,7 @@ const statuses = new Map([
   ['FORBIDDEN', 403],
   ['NOT_FOUND', 404],
   ['CONFLICT', 409],
+  ['ALREADY_APPLIED', 409],
   ['CONSTRAINT_VIOLATED', 409],
   ['LIMIT_EXCEEDED', 413],
   ['RATE_LIMITED', 429],

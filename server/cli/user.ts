@@ -1,5 +1,6 @@
 import { Command, Option } from 'commander';
 import { TierwireError } from '../../shared/errors.js';
+import { standalone } from '../auth/account-scope.js';
 import { generatePassword } from '../auth/secrets.js';
 import { type StoredUser, UserStore } from '../auth/user-store.js';
 import { StartupError } from '../startup-error.js';
@@ -66,7 +67,7 @@ function withUsers<T>(options: Options, work: (users: UserStore) => Promise<T>):
       if (settings.file && !settings.security.login?.builtin) {
         report('Note: these users can sign in only with "security.login: builtin".');
       }
-      return work(new UserStore(db)).catch((error: unknown) => {
+      return work(new UserStore(standalone(db))).catch((error: unknown) => {
         throw error instanceof TierwireError ? new StartupError(error.message, { cause: error }) : error;
       });
     },

@@ -2,8 +2,16 @@ import type { RemoteMethod, ServiceDefinition } from './decorators.js';
 
 const TOKEN = /\/\*.*?\*\/|\/\/[^\n]*|(["'`])(?:\\.|(?!\1).)*\1|[\p{ID_Continue}$]+|\S/gsu;
 
+const known = new WeakMap<RemoteMethod, readonly string[]>();
+
 /** The names after `call`, read from the method's source. One that is destructured gets a number instead. */
-export function parameterNames(service: ServiceDefinition, { name, schemas }: RemoteMethod): string[] {
+export function parameterNames(service: ServiceDefinition, method: RemoteMethod): readonly string[] {
+  let names = known.get(method);
+  if (!names) known.set(method, (names = readNames(service, method)));
+  return names;
+}
+
+function readNames(service: ServiceDefinition, { name, schemas }: RemoteMethod): string[] {
   const source = Function.prototype.toString.call((service.class.prototype as Record<string, unknown>)[name]);
   const firstTokens: string[] = [];
   let depth = 0;

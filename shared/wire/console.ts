@@ -130,6 +130,13 @@ export interface UserInfo {
   claims: Record<string, unknown>;
 }
 
+/** What is not named stays as it is. A claim that is null is removed. */
+export interface UserChanges {
+  addRoles: string[];
+  removeRoles: string[];
+  claims: Record<string, unknown>;
+}
+
 export interface MethodActivity {
   name: string;
   /** One number for each interval, the oldest first. */

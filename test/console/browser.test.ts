@@ -96,6 +96,29 @@ t.test('the console in a browser', { skip: skipWithoutBrowser, timeout: 240_000 
     t.match((await signedIn('lin')).user, { companyId: 2 });
   });
 
+  await step('a list that is out of date brings nothing back', async (t) => {
+    const users = gateway.users!;
+    await users.add({ name: 'max', password, roles: ['manager', 'clerk'], claims: { companyId: 2, desk: 1 } });
+    await page.reload();
+    await button('Edit max').click();
+    await users.set('max', { removeRoles: ['manager'], claims: { companyId: null, desk: 7 } });
+    await page.getByLabel('New password').fill('another password');
+    await button('Save user').click();
+    await see('desk: 7');
+    t.strictSame((await users.find('max'))!.roles, ['clerk']);
+    t.strictSame((await users.find('max'))!.claims, { desk: 7 });
+    t.equal((await failureOf(signedIn('max'))).code, 'UNAUTHENTICATED');
+
+    await button('Edit max').click();
+    await users.set('max', { roles: ['auditor'], claims: { desk: 8 } });
+    await page.getByLabel('Roles').fill('clerk, driver');
+    await page.getByLabel('Claims as JSON').fill('{ "desk": 7, "floor": 3 }');
+    await button('Save user').click();
+    await see('floor: 3');
+    t.strictSame((await users.find('max'))!.roles, ['auditor', 'driver']);
+    t.strictSame((await users.find('max'))!.claims, { desk: 8, floor: 3 });
+  });
+
   await step('cycles, SQL, streams and refusals show', async (t) => {
     await visit('services/workshop/family');
     await page.getByRole('spinbutton').fill('1');

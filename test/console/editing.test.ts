@@ -80,4 +80,7 @@ t.test('users are added, changed and removed, but nobody locks themselves out', 
   t.equal((await failureOf(signedIn('lin'))).code, 'UNAUTHENTICATED');
   t.match(await failureOf(admin.removeUser('ADA')), { message: /lock you out/ });
   t.match(await failureOf(admin.changeUser('ada', { roles: [], claims: {} })), { message: /lock you out/ });
+  t.match(await failureOf(admin.changeUser('ada', { removeRoles: ['admin'] })), { message: /lock you out/ });
+  await admin.changeUser('ada', { claims: { desk: 1 } });
+  t.match((await signedIn('ada')).user, { roles: ['admin'], desk: 1 });
 });

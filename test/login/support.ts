@@ -3,6 +3,7 @@ import pg from 'pg';
 import type { Test } from 'tap';
 import { parseSettings, type SettingsInput } from '../../server/config/settings.js';
 import { migrateDatabase } from '../../server/postgres/migrations/migrate.js';
+import { standalone } from '../../server/auth/account-scope.js';
 import { createLogins } from '../../server/auth/logins.js';
 import { UserStore } from '../../server/auth/user-store.js';
 import { createTestDatabase } from '../support/database.js';
@@ -25,7 +26,7 @@ export async function twoNodes(t: Test, security: SettingsInput['security'], res
     await Promise.all([a.close(), b.close()]);
     await pool.end();
   });
-  return { a, b, startNode, settings, db, query, statements, users: new UserStore(db) };
+  return { a, b, startNode, settings, db, query, statements, users: new UserStore(standalone(db)) };
 }
 
 export async function outcome(attempt: () => unknown): Promise<string> {

@@ -1,6 +1,6 @@
 import { type ReactNode, useState } from 'react';
 import { badRequest } from '../../../shared/errors.js';
-import type { UserInfo } from '../../../shared/wire/console.js';
+import type { UserChanges, UserInfo } from '../../../shared/wire/console.js';
 import { useSession } from '../session.js';
 import { Dialog } from '../ui/dialog.js';
 import { JsonEditor } from '../ui/json-editor.js';
@@ -22,21 +22,35 @@ function parseClaims(text: string): Record<string, unknown> {
   throw badRequest('Claims must be a JSON object, such as { "companyId": 1 }.');
 }
 
+/** Only what was edited, since the list may be older than another administrator's change. */
+function changesOf(shown: UserInfo, { roles, claims }: Pick<UserInfo, 'roles' | 'claims'>): UserChanges | undefined {
+  const addRoles = roles.filter((role) => !shown.roles.includes(role));
+  const removeRoles = shown.roles.filter((role) => !roles.includes(role));
+  const edited = Object.keys({ ...shown.claims, ...claims })
+    .filter((claim) => JSON.stringify(claims[claim]) !== JSON.stringify(shown.claims[claim]))
+    .map((claim) => [claim, claims[claim] ?? null] as const);
+  if (!addRoles.length && !removeRoles.length && !edited.length) return undefined;
+  return { addRoles, removeRoles, claims: Object.fromEntries(edited) };
+}
+
 export function UserForm({ user, onDone, onClose }: FormProps): ReactNode {
   const { admin } = useSession();
   const [name, setName] = useState(user?.name ?? '');
   const [password, setPassword] = useState('');
-  const [roles, setRoles] = useState(user?.roles.join(', ') ?? '');
+  const shownRoles = user?.roles.join(', ') ?? '';
+  const [roles, setRoles] = useState(shownRoles);
   const [claims, setClaims] = useState(JSON.stringify(user?.claims ?? {}, null, 2));
   const { busy, error, run } = useAction();
   const submit = (): void =>
     run(async () => {
-      const given = { roles: splitList(roles), claims: parseClaims(claims) };
+      const given = {
+        roles: roles === shownRoles ? (user?.roles ?? []) : splitList(roles),
+        claims: parseClaims(claims),
+      };
       if (!user) await admin.addUser({ name, password, ...given });
       else {
-        // The store keeps the claims that it is not told about, and drops those that are null.
-        const dropped = Object.fromEntries(Object.keys(user.claims).map((claim) => [claim, null]));
-        await admin.changeUser(name, { ...given, claims: { ...dropped, ...given.claims } });
+        const changes = changesOf(user, given);
+        if (changes) await admin.changeUser(name, changes);
         if (password) await admin.setPassword(name, password);
       }
       onDone(`Saved ${name}.`);

@@ -1,4 +1,4 @@
-// `$auth`: signing in and out.
+// `$auth`: signing in and out, and changing one's own password.
 import { badRequest } from '../../../shared/errors.js';
 import { isPlainObject, packValue } from '../../../shared/wire/values.js';
 import { loginCookie, mayUseCookie } from '../../auth/credentials.js';
@@ -32,6 +32,13 @@ export const authMethods = new Map(
       if (origin.token) await runtime.logins.logout(origin.token);
       if (origin.request.headers.cookie && origin.header.cookie !== false && canSetCookie(call))
         origin.response?.header('set-cookie', loginCookie(null, origin.caller, rules.settings));
+      return { value: null };
+    },
+    async changePassword({ origin, runtime, log }, [current, password]) {
+      if (typeof current !== 'string' || typeof password !== 'string')
+        throw badRequest('changePassword takes the current password and the new one.');
+      await runtime.logins.changePassword({ caller: origin.caller, token: origin.token, current, password });
+      log.info('Changed their password');
       return { value: null };
     },
     user: (call) => ({ value: packValue(call.user, 'user') }),

@@ -4,7 +4,6 @@ import { badRequest, TierwireError } from '../../../shared/errors.js';
 import { packValue, unpackValue } from '../../../shared/wire/values.js';
 import type { ActiveCall } from '../../calls/active-call.js';
 import type { BuiltInMethod, Runtime } from '../../calls/runtime.js';
-import { nameKey } from '../../auth/secrets.js';
 import type { UserStore } from '../../auth/user-store.js';
 import type { Activity } from './activity.js';
 import { explain } from './explain.js';
@@ -15,6 +14,8 @@ import { RuleEditor } from './rule-editor.js';
 const name = z.string().min(1).max(256);
 const names = z.array(name).max(1000);
 const claims = z.record(z.string(), z.unknown());
+
+const userChanges = z.strictObject({ roles: names, addRoles: names, removeRoles: names, claims }).partial();
 
 const question = z.strictObject({
   roles: names.nullable(),
@@ -80,11 +81,18 @@ async function changeUsers(
   call.log.info({ account: user }, 'A user was changed in the console');
 }
 
-async function refuseLockout(call: ActiveCall, user: string, roles: string[] | null): Promise<void> {
+/** `changes` is null for a removal. */
+async function refuseLockout(
+  call: ActiveCall,
+  user: string,
+  changes: z.output<typeof userChanges> | null,
+): Promise<void> {
   const { policy, settings } = call.rules;
-  const own = (await usersOf(call).list()).find(({ id }) => String(id) === String(call.user?.id));
-  if (!own || nameKey(own.name) !== nameKey(user)) return;
-  const changed = roles && { ...call.origin.caller, user: { id: own.id, roles } };
+  const own = await usersOf(call).find(user);
+  if (!own || own.id !== call.user?.id) return;
+  const { roles: given = own.roles, addRoles = [], removeRoles = [] } = changes ?? {};
+  const roles = [...given, ...addRoles].filter((role) => !removeRoles.some((removed) => removed.trim() === role));
+  const changed = changes && { ...call.origin.caller, user: { id: own.id, roles } };
   if (!changed || !policy.constraints.check(settings.console?.constraint, changed).allowed)
     throw badRequest('This would lock you out of the console. Ask another administrator, or use "tierwire user".');
 }
@@ -104,9 +112,9 @@ export function consoleMethods(runtime: Runtime, activity: Activity): Map<string
       addUser: method([z.strictObject({ name, password: z.string(), roles: names, claims })], (call, [user]) =>
         changeUsers(call, user.name, (users) => users.add(user)),
       ),
-      changeUser: method([name, z.strictObject({ roles: names, claims })], (call, [user, changes]) =>
+      changeUser: method([name, userChanges], (call, [user, changes]) =>
         changeUsers(call, user, async (users) => {
-          await refuseLockout(call, user, changes.roles);
+          await refuseLockout(call, user, changes);
           await users.set(user, changes);
         }),
       ),

@@ -97,7 +97,7 @@ export class Context extends UnitOfWork {
     host: QueryHost;
     notifier: Notifier;
     hooks: ContextHooks;
-    scope(): TrackingScope | Promise<TrackingScope>;
+    scope(this: void): TrackingScope | Promise<TrackingScope>;
   } {
     context.#watchUser();
     return {

@@ -76,7 +76,7 @@ export class LiveResult {
     this.siblings.delete(this);
   }
 
-  private mergeAgain(): void {
+  mergeAgain(): void {
     const { reply, read } = this;
     if (reply && read && !this.isAheadOf(read)) mergeTables(this.tracker, reply.tables, { read });
   }

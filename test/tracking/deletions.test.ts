@@ -88,6 +88,20 @@ t.test('a move that comes too late for a deletion under way is reported, and can
   }
 });
 
+t.test('so is an edit beneath a removal that was undone too late', async (t) => {
+  const { ctx, get, network } = await begin();
+  const [company, memo] = [await get(Company, 1), await get(Memo, 1), await get(Employee, 1)];
+  ctx.remove(company);
+  const held = network.hold('reply', 'save');
+  const saved = ctx.save();
+  const release = await held;
+  ctx.undo();
+  memo.body = 'edited';
+  release();
+  await saved;
+  t.match((await failureOf(ctx.save())).conflicts, [{ entity: { body: 'edited' }, deleted: true }]);
+});
+
 t.test('a removal that is undone too late inserts the owner again, with its children', async (t) => {
   const { ctx, network } = await begin();
   const ann = await withMemos(ctx);
@@ -111,7 +125,7 @@ for (const how of ['mine', 'merge', 'theirs', 'a query', 'an export', 'onConflic
     await query('update memos set employee_id = 3 where id = 1');
     ctx.remove(ann);
     if (how === 'an export') {
-      const exported = await exportChanges(ctx);
+      const exported = exportChanges(ctx);
       await importChanges((ctx = client.context()), exported);
     }
     if (how === 'a query') await ctx.query(Memo).toArray();

@@ -22,7 +22,13 @@ async function readAll(count: number, strategy?: 'safety') {
   let looks = 0;
   for (const value of values) {
     let { n } = value;
-    Object.defineProperty(value, 'n', { get: () => (looks++, n), set: (given) => (n = given), enumerable: true });
+    Object.defineProperty(value, 'n', {
+      get: () => (looks++, n),
+      set(given) {
+        n = given;
+      },
+      enumerable: true,
+    });
   }
   const looksOf = async (work: () => unknown) => {
     looks = 0;

@@ -18,7 +18,8 @@ export type Fate = 'leaves' | 'renewed' | 'kept';
 export interface Cascade {
   readonly foreignKey: ForeignKey;
   readonly actionOf: DeleteActions;
-  readonly parentLeaves: boolean;
+  /** It comes from a removal that the user has made and has not taken back. */
+  readonly intended: boolean;
 }
 
 /** The database has changed a child's foreign key, in the parts that `replacement` has. An unsaved move stays. */
@@ -42,7 +43,7 @@ export function rewriteForeignKey(child: Entry, foreignKey: ForeignKey, replacem
 /** The rows that one outcome has deleted. Its saved rows are taken in between `add` and `finish`. */
 export class DeletedRows {
   private readonly fates = new Map<Entry, Fate>();
-  private readonly unfollowed: Array<Deletion & { fate: Fate }> = [];
+  private readonly unfollowed: Array<Deletion & { intended: boolean }> = [];
 
   constructor(
     private readonly tracker: Tracker,
@@ -53,7 +54,7 @@ export class DeletedRows {
     return this.fates.has(entry);
   }
 
-  add(entry: Entry, fate: Fate = 'leaves', actionOf = this.actionOf): void {
+  add(entry: Entry, fate: Fate = 'leaves', actionOf = this.actionOf, intended = entry.removed): void {
     const { type, stored } = entry;
     const known = this.fates.get(entry);
     if (known && (known !== 'kept' || fate === 'kept')) return;
@@ -61,22 +62,23 @@ export class DeletedRows {
     if (!stored) return;
     const deletion = { type, row: stored, actionOf };
     this.tracker.timeline.noteDeletion(deletion);
-    this.unfollowed.push({ ...deletion, fate });
+    this.unfollowed.push({ ...deletion, intended });
   }
 
   addChild(child: Entry, cascade: Cascade): void {
-    this.add(child, outlives(child, cascade) ? 'kept' : 'leaves', cascade.actionOf);
+    const kept = outlives(child, cascade);
+    this.add(child, kept ? 'kept' : 'leaves', cascade.actionOf, child.removed || (cascade.intended && !kept));
   }
 
   /** For a deletion that was taken in before, and that rows which have arrived since know nothing of. */
   addEarlier(deletion: Deletion): void {
-    this.unfollowed.push({ ...deletion, fate: 'leaves' });
+    this.unfollowed.push({ ...deletion, intended: true });
   }
 
   /** `spares` picks the children whose rows are known to be newer than the deletion. */
   finish(spares?: (child: Entry, foreignKey: ForeignKey) => boolean): void {
     const { fates, tracker } = this;
-    for (const { type, row, actionOf, fate } of this.unfollowed) {
+    for (const { type, row, actionOf, intended } of this.unfollowed) {
       for (const foreignKey of type.incoming) {
         const action = actionOf(foreignKey);
         for (const child of action ? tracker.children.of(foreignKey, row) : []) {
@@ -88,7 +90,7 @@ export class DeletedRows {
             if (fates.get(child) !== 'leaves') rewriteForeignKey(child, foreignKey, nulls);
             continue;
           }
-          const cascade = { foreignKey, actionOf, parentLeaves: fate === 'leaves' };
+          const cascade = { foreignKey, actionOf, intended };
           if (this.needsConfirming(child, cascade)) tracker.unconfirmed.set(child, cascade);
           else this.addChild(child, cascade);
         }
@@ -135,8 +137,8 @@ export class DeletedRows {
 }
 
 /** Whoever removed the parent meant its children too, but not one that they have taken away from it. */
-const outlives = (child: Entry, { foreignKey, parentLeaves }: Cascade): boolean =>
-  child.tracker.pending.has(child) && !child.removed && (!parentLeaves || hasMoved(child, foreignKey));
+const outlives = (child: Entry, { foreignKey, intended }: Cascade): boolean =>
+  child.tracker.pending.has(child) && !child.removed && (!intended || hasMoved(child, foreignKey));
 
 /** Whether the server has said that `child` is elsewhere, beneath an edit that keeps its stored row as it was. */
 const hasLeft = ({ latest, tracker }: Entry, foreignKey: ForeignKey, parentRow: Row): boolean =>

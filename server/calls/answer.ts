@@ -9,8 +9,9 @@ import { groupBy } from '../group-by.js';
 import { Reader } from '../read/reader.js';
 import { UNCOUNTED } from '../limits/defaults.js';
 import { HeapCost } from '../limits/heap-cost.js';
-import { replySize } from '../limits/encoded-size.js';
+import { checkReplySize, replySize } from '../limits/encoded-size.js';
 import type { ActiveCall } from './active-call.js';
+import { bytesOfNames } from './entities/plain-entities.js';
 import { ReplyTables } from './entities/reply-tables.js';
 import type { Answer } from './runtime.js';
 
@@ -33,14 +34,15 @@ function withinLimits(call: ActiveCall, answer: Answer): Answer {
   const { value, extras } = answer;
   if (!extras && typeof value !== 'object' && typeof value !== 'string') return answer;
   const { format } = call.origin;
-  const size = replySize(answer, format, call.rules.settings.limits.replyBytes);
+  const { replyBytes } = call.rules.settings.limits;
+  const size = replySize(answer, format, replyBytes) + (call.extras.plain ? bytesOfNames(extras?.tables) : 0);
+  checkReplySize(size, format, replyBytes);
   if (size < UNCOUNTED.reply) return answer;
-  if (format === 'msgpack') call.memory.cover(size * HeapCost.replyByte);
-  else {
+  if (format !== 'msgpack' || call.extras.plain) {
     const cells = extras?.tables?.reduce((sum, { rows, fields }) => sum + rows.length * fields.length, 0) ?? 0;
     call.memory.take(cells * HeapCost.property);
-    call.memory.cover(size * HeapCost.jsonByte);
   }
+  call.memory.cover(size * (format === 'msgpack' ? HeapCost.replyByte : HeapCost.jsonByte));
   return answer;
 }
 

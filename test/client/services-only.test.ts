@@ -4,7 +4,7 @@ import { Remote, RemotingService, Transactional } from '../../server/index.js';
 import { StaffService } from '../../examples/staffing/server/staff-service.js';
 import { Lab } from '../gateway/lab-service.js';
 import { withLogins } from '../rich/support.js';
-import { failureOf } from '../support/gateway.js';
+import { failureOf, startGateway } from '../support/gateway.js';
 import { Company, Employee, entities, startStaffing, Suburb } from '../support/staffing.js';
 import { gatedNetwork } from '../tracking/support.js';
 
@@ -28,6 +28,14 @@ class Graphs {
     const suburb = call.db.create(Suburb, { name: 'Newtown once', postcode: '1' });
     await call.db.save();
     return suburb;
+  }
+}
+
+@RemotingService('Marks')
+class Marks {
+  @Remote()
+  all(call) {
+    return call.db.query('Mark');
   }
 }
 
@@ -101,4 +109,16 @@ t.test('a transactional call whose reply is lost runs once, and gives its entity
 
 t.test('an entity as an argument is refused with the reason', async (t) => {
   await t.rejects(open(t).service<Lab>('lab').echo([new Company()]), { code: 'BAD_REQUEST', message: /use connect/ });
+});
+
+t.test('the names that objects repeat count towards the size of a reply', async (t) => {
+  const small = await startGateway(t, {
+    sql: `create table marks (id int primary key, ${'a'.repeat(60)} int); insert into marks select generate_series(1, 2500)`,
+    database: { introspect: true },
+    modules: [Marks],
+    destinations: { marks: { source: 'Marks', constraint: 'public' } },
+    limits: { rowBytes: 10_000, replyBytes: 200_000 },
+  });
+  t.equal((await small.connect().service('marks').all()).length, 2500);
+  await t.rejects(open(t, { url: small.url }).service('marks').all(), { code: 'LIMIT_EXCEEDED' });
 });

@@ -1,5 +1,6 @@
 import { type Codec, codecOf, valueOfWire } from '../../../shared/model/codec.js';
 import type { Field } from '../../../shared/model/entity-type.js';
+import type { Table } from '../../../shared/wire/tables.js';
 import { type Place, packValue } from '../../../shared/wire/values.js';
 import type { ActiveCall } from '../active-call.js';
 import type { Answer } from '../runtime.js';
@@ -7,6 +8,10 @@ import { type ReplyEntity, ReplyGraph } from './reply-graph.js';
 
 /** A converter's class cannot travel, so its column's value does, as to any client without classes. */
 const codecFor = (field: Field): Codec => (field.convert ? codecOf({ ...field, convert: undefined }) : field.codec);
+
+/** What objects take beyond their tables, since each repeats its fields' names. */
+export const bytesOfNames = (tables: readonly Table[] = []): number =>
+  tables.reduce((sum, { rows, fields }) => sum + rows.length * fields.join().length, 0);
 
 /** For a client that asked for `plain`: the tables as objects that it can read without a model. */
 export function withPlainEntities(call: ActiveCall, answer: Answer): Answer {

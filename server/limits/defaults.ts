@@ -52,8 +52,11 @@ export const pendingCallsFor = (heap: number): number => Math.min(10_000, Math.f
 export const CONNECTION_WAIT_MS = 10_000;
 /** How long a request waits for memory. Each of those before it may be a save of several seconds. */
 export const MEMORY_WAIT_MS = 30_000;
-/** For so long after a caller has gone short of memory, others are held to half. A client's retries come within it. */
-export const CONTENTION_MS = 5000;
+/**
+ * For so long after a caller has been crowded out, others are held to half. A client's retries for memory come within
+ * it. A connection can stay away for a whole statement's time, so that is how long it is kept from going.
+ */
+export const CONTENTION_MS = { memory: 5000, connections: 30_000 } as const;
 
 /** The end of a stream that was cut off stays this many times `idleTimeout`, so that a late reader learns why. */
 export const STREAM_END_PATIENCE = 10;

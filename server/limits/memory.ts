@@ -1,5 +1,6 @@
 import { getHeapStatistics } from 'node:v8';
 import { TierwireError } from '../../shared/errors.js';
+import { Contention } from './contention.js';
 import { CONTENTION_MS, type GatewayLimits, LONE_SHARE, leavingATenth, MEMORY_WAIT_MS, PACE } from './defaults.js';
 import { type Demand, FairShare, type WaitOptions, type Withdrawal } from './fair-share.js';
 import { Pacer } from './pacer.js';
@@ -32,9 +33,7 @@ export class Memory {
   readonly largest: number;
   readonly pacer = new Pacer();
   readonly settled = new Set<Settled>();
-  /** The last caller that was crowded out, for `CONTENTION_MS`. */
-  private wanting: string | undefined;
-  private contention: NodeJS.Timeout | undefined;
+  private readonly contention = new Contention(CONTENTION_MS.memory, () => this.heap.serve());
 
   constructor(readonly limits: GatewayLimits) {
     const { totalMemory, requestBytes } = limits;
@@ -63,7 +62,7 @@ export class Memory {
 
   /** For a call that is refused memory because others have it. */
   crowdedOut(caller: string): TierwireError {
-    if (!this.isGreedy(caller)) this.noteWant(caller);
+    if (!this.isGreedy(caller)) this.contention.note(caller);
     return memoryBusy();
   }
 
@@ -79,16 +78,7 @@ export class Memory {
 
   /** Rows cannot wait half read, so a greedy caller has to make way before the one that it crowded out tries again. */
   private mustMakeWay({ caller, amount }: Demand): boolean {
-    return this.wanting !== undefined && this.wanting !== caller && this.isGreedy(caller, amount);
-  }
-
-  private noteWant(caller: string): void {
-    this.wanting = caller;
-    clearTimeout(this.contention);
-    this.contention = setTimeout(() => {
-      this.wanting = undefined;
-      this.heap.serve();
-    }, CONTENTION_MS).unref();
+    return this.contention.binds(caller) && this.isGreedy(caller, amount);
   }
 
   /**

@@ -26,16 +26,14 @@ await t.test('tierwire check', async (t) => {
 await t.test('"Why?" for a user and a row', async (t) => {
   const [root, tom] = [await signIn('root'), await signIn('tom')];
   const ask = (user, entity, right, key, field?, asker = root) =>
-    asker
-      .service('$console')
-      .explain({
-        user,
-        roles: [],
-        address: '127.0.0.1',
-        secure: false,
-        channel: 'http',
-        target: { entity, right, ...(key && { key: [key] }), ...(field && { field }) },
-      });
+    asker.service('$console').explain({
+      user,
+      roles: [],
+      address: '127.0.0.1',
+      secure: false,
+      channel: 'http',
+      target: { entity, right, ...(key && { key: [key] }), ...(field && { field }) },
+    });
   const refusing = async (...question: Parameters<typeof ask>) => {
     const { allowed, steps } = (await ask(...question)) as { allowed; steps };
     return [allowed, steps.filter(({ outcome }) => outcome === 'refuses').at(-1)?.reason];

@@ -11,6 +11,7 @@ import {
 } from '../../server/limits/defaults.js';
 import { FairShare } from '../../server/limits/fair-share.js';
 import { Pacer } from '../../server/limits/pacer.js';
+import { ConnectionShares } from '../../server/postgres/session/connection-shares.js';
 
 const MIB = 2 ** 20;
 
@@ -67,6 +68,22 @@ t.test('a wait that runs out or is withdrawn makes way for the next', async (t) 
   for (const withdraw of withdrawals) withdraw(new Error('gone'));
   await Promise.all([t.rejects(large, /gone/), t.resolves(small)]);
   t.same([share.waiting, share.used, withdrawals.size], [0, 3, 0]);
+});
+
+t.test('once the last tenth of the pool has proved too little, a greedy caller is held to half', async (t) => {
+  const shares = new ConnectionShares(10);
+  const [greedy, first, second] = ['greedy', 'first', 'second'].map((caller) => ({ caller }));
+  const heldAfterTurnover = () => {
+    for (let count = 0; count < 6; count++) shares.give(greedy);
+    return shares.connections.heldBy('greedy');
+  };
+  for (let count = 0; count < 30; count++) void shares.take(greedy)?.catch(() => {});
+  t.equal(shares.take(first), undefined);
+  t.equal(heldAfterTurnover(), 8);
+  t.equal(shares.take(second), undefined);
+  const waiting = shares.take({ caller: 'third' });
+  t.equal(heldAfterTurnover(), 5);
+  await t.resolves(waiting);
 });
 
 /** The part of the time that a caller gets, when each of its requests stalls the loop for `stall` ms. */

@@ -67,16 +67,6 @@ t.test('a queue that does not clear sheds only its own caller, and cancelled cal
   pressureOf(runtime).sample(0);
 });
 
-t.test('/health tells about the database even when many users hold every connection', async (t) => {
-  const clients = await Promise.all(times(12, (at) => signIn(`user${at}`)));
-  const unblock = await block();
-  const slow = Promise.all(clients.map((client) => slowQuery(client)));
-  await eventually('the pool is full', () => connections.waiting === 2);
-  t.equal(await health(), 200);
-  await unblock();
-  await slow;
-});
-
 t.test("10 slow live queries of one user do not hold up another's updates", async (t) => {
   const [greedy, other] = [await signIn('greedy'), await signIn('other')];
   const unblock = await block();
@@ -118,6 +108,17 @@ for (const channel of channels) {
     await idle();
   });
 }
+
+// After the tests of a lone user, since users who had to wait hold it to half for a while.
+t.test('/health tells about the database even when many users hold every connection', async (t) => {
+  const clients = await Promise.all(times(12, (at) => signIn(`user${at}`)));
+  const unblock = await block();
+  const slow = Promise.all(clients.map((client) => slowQuery(client)));
+  await eventually('the pool is full', () => connections.waiting === 2);
+  t.equal(await health(), 200);
+  await unblock();
+  await slow;
+});
 
 t.test('one user cannot take the last tenth of maxPendingCalls', async (t) => {
   const { signIn } = await startDesk(t, { server: { maxPendingCalls: 20 } });

@@ -1,9 +1,8 @@
 import pg from 'pg';
-import { TierwireError } from '../../../shared/errors.js';
-import { FairShare, type Withdrawal } from '../../limits/fair-share.js';
-import { CONNECTION_WAIT_MS, halfUnlessFirst, sparingNewcomers } from '../../limits/defaults.js';
+import type { FairShare } from '../../limits/fair-share.js';
 import type { RowMeter } from '../../limits/row-meter.js';
 import { sever } from '../driver/cancel.js';
+import { type Borrower, ConnectionShares, unreachable } from './connection-shares.js';
 import { Connection } from './connection.js';
 import { RowReadingClient } from '../driver/data-row.js';
 import { DialingPool } from '../driver/dialing-pool.js';
@@ -22,28 +21,8 @@ export interface PoolOptions {
   onError(error: Error): void;
 }
 
-/** On whose behalf a connection is borrowed. */
-export interface Borrower {
-  /** As `callerKey` gives it. */
-  readonly caller: string;
-  /** Its waits for a connection. */
-  readonly withdrawals?: Set<Withdrawal>;
-  /** Pays for its rows. */
-  readonly memory?: RowMeter;
-}
-
-// No caller's key starts with `$`.
 const GATEWAY: Borrower = { caller: '$gateway' };
 const HEALTH: Borrower = { caller: '$health' };
-const CURSORS = '$cursors';
-
-const unreachable = (cause: unknown): TierwireError =>
-  new TierwireError('UNAVAILABLE', 'The database cannot be reached, or is too busy. Try again shortly.', { cause });
-
-const waitLimit = {
-  milliseconds: CONNECTION_WAIT_MS,
-  late: () => unreachable(new Error(`No connection came free within ${CONNECTION_WAIT_MS} ms.`)),
-};
 
 const END_TIMEOUT_MS = 2000;
 // Clients can make up statements without end, and each one costs memory on every connection.
@@ -56,22 +35,19 @@ export class Pool implements Queryable {
   readonly settings: SessionSettings;
   /** Those of this server, if queries are to go to any. */
   replicas: Replicas | undefined;
-  /** All waiting is done here, so pg's own queue, which knows no callers, stays empty. */
-  readonly connections: FairShare;
   readonly privateParts = checkPrivateParts();
   readonly Client = this.privateParts.rowReader ? RowReadingClient : pg.Client;
   private readonly pool: pg.Pool;
   private readonly ready = new Set<pg.PoolClient>();
   private readonly names = new Map<string, string>();
   private prepared = 0;
-  private readonly cursors: FairShare;
+  private readonly shares: ConnectionShares;
   /** One more connection, for `answers` when all others are in use. */
   private spare: Pool | undefined;
 
   constructor(private readonly options: PoolOptions) {
     this.pooled = options.pooler;
-    this.connections = new FairShare(options.size, sparingNewcomers);
-    this.cursors = new FairShare(options.size, halfUnlessFirst);
+    this.shares = new ConnectionShares(options.size);
     this.settings = new SessionSettings({ statement_timeout: String(options.statementTimeout) });
     this.pool = new DialingPool(options.url, {
       max: options.size,
@@ -91,34 +67,19 @@ export class Pool implements Queryable {
     return { total: this.pool.totalCount, idle: this.pool.idleCount, waiting: this.connections.waiting };
   }
 
-  async connect({ caller, withdrawals, memory }: Borrower = GATEWAY): Promise<pg.PoolClient> {
-    const turn = this.connections.take(caller, 1, { limit: waitLimit, withdrawals });
-    if (turn) await turn;
-    return this.lend(memory, () => this.connections.give(caller));
+  get connections(): FairShare {
+    return this.shares.connections;
   }
 
-  /**
-   * A cursor holds its connection for as long as its reader likes, so cursors have a share of their own. Once open, it
-   * does not count against its caller's other statements, which the reader may well need in order to go on.
-   */
-  async connectCursor({ caller, withdrawals, memory }: Borrower): Promise<pg.PoolClient> {
-    const { connections, cursors } = this;
-    if (!cursors.tryTake(caller)) {
-      const message = 'Too many streams are open (half of database.poolSize). End one, or try again shortly.';
-      throw new TierwireError('UNAVAILABLE', message);
-    }
-    try {
-      await connections.take(caller, 1, { limit: waitLimit, withdrawals });
-    } catch (error) {
-      cursors.give(caller);
-      throw error;
-    }
-    connections.add(CURSORS);
-    connections.give(caller);
-    return this.lend(memory, () => {
-      cursors.give(caller);
-      connections.give(CURSORS);
-    });
+  async connect(borrower = GATEWAY): Promise<pg.PoolClient> {
+    const turn = this.shares.take(borrower);
+    if (turn) await turn;
+    return this.lend(borrower.memory, () => this.shares.give(borrower));
+  }
+
+  async connectCursor(borrower: Borrower): Promise<pg.PoolClient> {
+    await this.shares.takeForCursor(borrower);
+    return this.lend(borrower.memory, () => this.shares.giveCursor(borrower));
   }
 
   async query<Row extends object>(text: string, values?: unknown[], borrower?: Borrower): Promise<pg.QueryResult<Row>> {

@@ -6,7 +6,8 @@ import { hasCode, TierwireError } from '../../../shared/errors.js';
 import type { Withdrawal } from '../../limits/fair-share.js';
 import type { MemoryClaim } from '../../limits/memory-claim.js';
 import { Connection, type Runner, type Statement, type StatementObserver, type TextRow } from './connection.js';
-import type { Borrower, Pool } from './pool.js';
+import type { Borrower } from './connection-shares.js';
+import type { Pool } from './pool.js';
 import { Transaction } from './transaction.js';
 
 const ambient = new AsyncLocalStorage<{ session: Session; transaction: Transaction }>();

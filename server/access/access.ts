@@ -1,6 +1,7 @@
 import type { EntityType, Field, Relation } from '../../shared/model/entity-type.js';
 import type { Expression } from '../../shared/query/tree.js';
 import type { Right } from './entity-rules.js';
+import type { Membership } from './memberships.js';
 import type { Refusal } from './policy.js';
 
 /** A right that the caller has only on the rows that pass a condition. */
@@ -31,8 +32,7 @@ export interface Access {
   readonly forClient: boolean;
   /** Equal for callers who get the same answer to everything but `rows`, `shows`, `checks` and `presets`. */
   readonly rightsKey: string;
-  /** The entities whose rows make users members of organisations. */
-  readonly memberships: readonly EntityType[];
+  readonly memberships: readonly Membership[];
   can(type: EntityType, right: Right): boolean;
   require(type: EntityType, right: Right): void;
   /** On every row. So code that knows nothing of conditions hides a field that has one. */

@@ -5,6 +5,7 @@ import type { Access, PresetValue, RowCheck } from './access.js';
 import type { Caller } from './caller.js';
 import { claimNamed, claimOf, fitted } from './claims.js';
 import type { Granted, Preset, Right, RowRule } from './entity-rules.js';
+import type { Membership } from './memberships.js';
 import { type Policy, Refusal } from './policy.js';
 
 const NONE: readonly never[] = [];
@@ -36,8 +37,8 @@ export class CallerAccess implements Access {
     return `${this.forClient} ${this.policy.verdictsFor(this.caller)}`;
   }
 
-  get memberships(): readonly EntityType[] {
-    return Array.from(this.policy.memberships.values(), ({ type }) => type);
+  get memberships(): readonly Membership[] {
+    return [...this.policy.memberships.values()];
   }
 
   can(type: EntityType, right: Right): boolean {

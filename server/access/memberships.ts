@@ -14,9 +14,21 @@ export interface Membership {
   readonly role: Field | undefined;
   /** Only the rows that pass this filter count. */
   readonly where: Record<string, unknown> | undefined;
+  /** The other entities that `where` reads. */
+  readonly dependsOn: readonly EntityType[];
 }
 
 export type Memberships = ReadonlyMap<string, Membership>;
+
+function typesReached(type: EntityType, filter: unknown): EntityType[] {
+  if (!filter || typeof filter !== 'object') return [];
+  return Object.entries(filter).flatMap(([name, inner]) => {
+    const relation = type.relations.get(name);
+    if (!relation) return typesReached(type, inner);
+    const { target, onward } = relation;
+    return [target, ...(onward ? [onward.child] : []), ...typesReached(target, inner)];
+  });
+}
 
 export function compileMemberships(settings: Settings, model: Model): Memberships {
   const compiled = Object.entries(settings.security.memberships).map(([name, given]): [string, Membership] => {
@@ -39,7 +51,15 @@ export function compileMemberships(settings: Settings, model: Model): Membership
     const role = given.role === undefined ? undefined : fieldAt('role', given.role);
     return [
       name,
-      { name, type, user: fieldAt('user', given.user), of: fieldAt('of', given.of), role, where: given.where },
+      {
+        name,
+        type,
+        user: fieldAt('user', given.user),
+        of: fieldAt('of', given.of),
+        role,
+        where: given.where,
+        dependsOn: typesReached(type, given.where),
+      },
     ];
   });
   return new Map(compiled);

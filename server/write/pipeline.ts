@@ -1,8 +1,8 @@
 // Every save, from any door, goes through these stages.
 import type { Entry } from '../../shared/tracking/state/entry.js';
+import { accessAfter } from './authorize/access-after.js';
 import { requireGrants } from './authorize/grants.js';
 import { requireRights } from './authorize/rights.js';
-import { accessAfter } from './authorize/row-rules.js';
 import { type Batch, inSaveOrder, type TrackedRow } from './batch.js';
 import { checkChanges } from './decode/check-changes.js';
 import { batchesOfEntries, linkNewParents, trackRows } from './decode/from-entries.js';

@@ -1,7 +1,7 @@
-import { sameWire } from '../../../shared/model/codec.js';
 import type { Field } from '../../../shared/model/entity-type.js';
 import type { Access } from '../../access/access.js';
 import { type Batch, inSaveOrder } from '../batch.js';
+import { keepsPreset } from './keeps-preset.js';
 
 /** Asks once for each batch and field. Only where that fails does it look for the first row that faces the rules. */
 export function requireRights(access: Access, batches: readonly Batch[]): void {
@@ -19,7 +19,7 @@ export function requireRights(access: Access, batches: readonly Batch[]): void {
     const presets = batch.kind === 'insert' ? (byType.get(batch.type) ?? []) : [];
     for (const preset of presets) if (preset.wire === undefined) throw preset.refusal();
     const isPreset = (field: Field): boolean =>
-      presets.some((preset) => preset.field === field && sameWire(preset.wire, batch.values[field.index]?.[row]));
+      presets.some((preset) => preset.field === field && keepsPreset(access, { batch, row }, preset));
     for (const field of fields) if (!isPreset(field)) access.requireWrite(field);
   }
 }

@@ -5,7 +5,6 @@ import type { Expression } from '../../../shared/query/tree.js';
 import type { Access } from '../../access/access.js';
 import { Refusal } from '../../access/policy.js';
 import { columnOf, type Table } from '../../mapping/tables.js';
-import { pinMemberships } from '../../read/pin-memberships.js';
 import { readRows } from '../../read/read-rows.js';
 import { type RuleReads, ruleReads } from '../../read/rule-reads.js';
 import type { Batch } from '../batch.js';
@@ -30,19 +29,6 @@ const outOfReach = ({ name }: EntityType): Refusal =>
     `a row rule of ${name} fails after the write`,
     { entity: name },
   );
-
-/**
- * The rules for the rows as a save leaves them, to be asked before it writes. Memberships that the caller writes count
- * only from the next save on, or a new one would vouch for itself.
- */
-export function accessAfter({ workspace, transaction }: Save, batches: readonly Batch[]): Access | Promise<Access> {
-  const { access, data } = workspace;
-  const faced = batches.filter(({ restricted }) => restricted.some((fields) => fields));
-  const isMembership = ({ table }: Batch): boolean =>
-    access.memberships.some((type) => data.tables.of(type).sql === table.sql);
-  if (!faced.some(isMembership)) return access;
-  return pinMemberships(transaction, data.tables, access, [...new Set(faced.map(({ type }) => type))]);
-}
 
 /** Collects the verdicts that the writes themselves can give, and reads those rows again that are left without one. */
 export class RowRuleCheck {

@@ -67,10 +67,18 @@ function isBadInput({ code = '', file = '', position, where }: pg.DatabaseError,
 export const isRaised = ({ routine, code }: pg.DatabaseError): boolean =>
   routine === 'exec_stmt_raise' || routine === 'exec_stmt_assert' || code === 'P0001';
 
+/** Any other code of a RAISE is only its author's label for a refusal. */
+const keepsItsMeaning = ({ code = '', constraint, column }: pg.DatabaseError): boolean =>
+  /^(40001|40P01|55P03|42501|44000|25006)$/.test(code) || (code.startsWith('23') && !!(constraint || column));
+
+const isDynamic = (where: string): boolean => /^PL\/pgSQL.* EXECUTE$/.test(where.split('\n')[0] ?? '');
+
 export function faultOf(error: pg.DatabaseError): Fault | undefined {
   const { code = '', where = '' } = error;
   const inRoutine = /PL\/\w+|SQL function/i.test(where);
   const fault = isBadInput(error, inRoutine) ? 'value' : (FAULTS[code] ?? FAULTS[code.slice(0, 2)]);
-  if (isRaised(error) && (!fault || fault === 'unsupported')) return 'routine';
+  if (isRaised(error) && !keepsItsMeaning(error)) return 'routine';
+  // A routine that works a table's name out from the data, as one that routes rows does, has found no such table.
+  if (/^(42P01|3F000)$/.test(code) && isDynamic(where)) return 'routine';
   return fault === 'value' && inRoutine ? 'routine' : fault;
 }

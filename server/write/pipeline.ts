@@ -1,4 +1,5 @@
 // Every save, from any door, goes through these stages.
+import { detectChanges } from '../../shared/tracking/changes/fields.js';
 import type { Entry } from '../../shared/tracking/state/entry.js';
 import { accessAfter } from './authorize/access-after.js';
 import { requireGrants } from './authorize/grants.js';
@@ -51,6 +52,7 @@ async function applyHooks(save: Save, scope: SaveScope, admitted: readonly Track
   const { revision } = tracker.notifier;
   await validate(save, batches, all);
   // A rule or a validate hook may have changed an entity.
+  for (const { entry } of all) if (entry.views) detectChanges(entry);
   return tracker.notifier.revision === revision ? batches : batchesOfEntries(data.tables, all);
 }
 

@@ -189,3 +189,37 @@ await t.test('hooks that speak of one entity are refused for all', async (t) => 
   const error = await failureOf(start(t, defineHooks('*', { filter: () => ({}) } as never)));
   t.match(error.message, 'The hook filter cannot be defined for all entities');
 });
+
+await t.test('what a validate hook or an override changes in place is written', async (t) => {
+  const hooks = defineHooks(Task, {
+    validate: (_, task) => void task.tags!.push('valid'),
+    update: (_, [task], writeDefault) => (task.tags!.push('own'), writeDefault()),
+  });
+  const { ctx, first, query } = await start(t, hooks);
+  const [task] = await first(1);
+  task.title = 'New';
+  await ctx.save();
+  t.same(await query('select tags from tasks where id = 1'), [{ tags: ['valid', 'own'] }]);
+  t.equal(ctx.hasChanges, false);
+});
+
+await t.test('an insert override can edit and save the entities that it has inserted', async (t) => {
+  const hooks = defineHooks(Task, {
+    async insert(call, tasks, writeDefault) {
+      await writeDefault();
+      for (const task of tasks) task.title = `No. ${task.id}`;
+      await call.db.save(tasks[0]);
+    },
+  });
+  const { ctx, query } = await start(t, hooks);
+  const [saved, unsaved] = [1, 2].map(() => ctx.create(Task, { title: 'Draft', owner: 'ann' }));
+  const step = ctx.create(Step, { task: saved });
+  await ctx.save();
+  t.same(await query('select title from tasks where id > 400 order by id'), [{ title: 'No. 401' }, { title: 'Draft' }]);
+  t.same([saved.title, saved.version, ctx.entry(saved).state, step.taskId], ['No. 401', 2, 'unchanged', 401]);
+  t.same(
+    [unsaved.title, ctx.entry(unsaved).state],
+    ['No. 402', 'modified'],
+    'an edit that it did not save stays pending',
+  );
+});

@@ -1,6 +1,6 @@
 import t from 'tap';
 import { exportChanges, importChanges } from '../../client/index.js';
-import { type Call, Remote, RemotingService } from '../../server/index.js';
+import { type Call, defineHooks, Remote, RemotingService } from '../../server/index.js';
 import { Column, CustomFields, type CustomType, type CustomValues, Entity } from '../../shared/index.js';
 import { failureOf, startGateway } from '../support/gateway.js';
 import { rawCaller, UNSET } from '../support/raw.js';
@@ -252,4 +252,14 @@ t.test('a missing table stops start-up', async (t) => {
   t.match(await failureOf(startGateway(t, { sql: `${sql}; drop table person_values`, ...settings })), {
     message: /custom fields of Person need the table public\.person_values/,
   });
+});
+
+t.test('an insert override keeps them', async (t) => {
+  const hooks = defineHooks(Person, { insert: (_call, _people, writeDefault) => writeDefault() });
+  const gateway = await startGateway(t, { sql, modules: [entities, hooks] });
+  const ctx = gateway.connect({ entities }).context();
+  const person = ctx.create(Person, { companyId: 1, name: 'Eve', custom: { shoeSize: 38 } });
+  await ctx.save();
+  t.same(await gateway.query('select value from person_values where person_id = $1', [person.id]), [{ value: 38 }]);
+  t.same([person.custom.shoeSize, ctx.hasChanges], [38, false]);
 });

@@ -35,6 +35,9 @@ const typed = Object.keys(badInput);
 const failures = {
   own: `raise exception 'Not today' using errcode = 'U0001'`,
   syntax: `raise syntax_error`,
+  check: `raise check_violation using message = 'Too late'`,
+  quota: `raise configuration_limit_exceeded`,
+  route: `execute format('insert into %I default values', 'picky_' || new.name)`,
   assert: 'assert false',
   divide: 'perform 1 / (length(new.name) - 6)',
   strict: 'select 1 into strict new.id where false',
@@ -134,6 +137,7 @@ await t.test('a trigger that refuses the data, or fails on it', async (t) => {
   for (const name of Object.keys(failures))
     t.equal((await failedInsert(types.picky, [{ name }])).code, 'CONSTRAINT_VIOLATED', name);
   t.match(await failedInsert(types.picky, [{ name: 'own' }]), { message: /Not today/ });
+  t.match(await failedInsert(types.picky, [{ name: 'check' }]), { message: /Too late/ });
 });
 
 await t.test('a deferred trigger, whose words only a caller who reads the whole table gets', async (t) => {

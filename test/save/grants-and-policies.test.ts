@@ -35,6 +35,7 @@ const schemas = {
     ${trigger('recount', 'after delete on counting', 'update counted set version = version + 1; return null')}`,
   columns: `${table('columns')} grant select (id, name, version), insert (name), update (name), delete on columns to app;
     ${trigger('bump', 'before update on columns', 'new.version = old.version + 1; return new')}`,
+  logins: `${table('logins')} grant select (id, name, version), update on logins to app;`,
   late: `${table('late')} grant all on late to app;`,
 };
 const sql = `${Object.values(schemas).join('\n')}
@@ -50,9 +51,13 @@ for (const [variant, fields, hooked] of [
     const types = Object.fromEntries(
       [...Object.keys(schemas), 'checked'].map((name) => [name, entityOf(name, fields)]),
     );
+    types.logins = entityOf('logins', { ...fields, secret: ['text', { nullable: true, deferred: true }] });
     let meanwhile = async () => {};
     const hooks = hooked ? { beforeDelete: () => meanwhile(), beforeUpdate() {}, afterInsert() {} } : undefined;
-    const { open, names, context, query, ownerUrl } = await startNarrowGateway(t, sql, types, { hooks } as never);
+    const { open, names, context, query, ownerUrl, url } = await startNarrowGateway(t, sql, types, {
+      hooks,
+      odata: { path: '/odata' },
+    } as never);
 
     async function refuses(name: string, edit, message: RegExp) {
       const before = await names(name);
@@ -158,6 +163,25 @@ for (const [variant, fields, hooked] of [
       await ctx.save();
       t.same(await names('columns'), ['B', 'c', 'd', 'e']);
       t.same([made[1].id, rows[1].version], [5, 'version' in fields ? 2 : undefined]);
+    });
+
+    await t.test('a column that can be written but not read', async (t) => {
+      const { ctx, rows } = await open('logins');
+      rows[0].secret = 'hush';
+      rows[1].name = 'B';
+      await ctx.save();
+      t.same(await query('select name, secret from logins where id < 3 order by id'), [
+        { name: 'a', secret: 'hush' },
+        { name: 'B', secret: null },
+      ]);
+    });
+
+    await t.test('OData answers an insert that it cannot read back without a body', async (t) => {
+      for (const set of ['letterboxes', 'inboxes']) {
+        const init = { method: 'POST', headers: { 'content-type': 'application/json' }, body: '{"name":"posted"}' };
+        t.equal((await fetch(`${url}/odata/${set}`, init)).status, 204);
+      }
+      t.equal((await names('letterbox')).filter((name) => name === 'posted').length, 1);
     });
 
     await query(`alter table late enable row level security; create policy p on late ${SEES}`);

@@ -35,7 +35,11 @@ const { connect, query, traffic, post } = await startGateway(t, {
         insert into ${table} (name, count, body) values ('SECRET', 0, '${body}');`,
     )
     .join(''),
-  modules: [entities, Counter, defineHooks(types.hooked as never, { afterUpdate() {} })],
+  modules: [
+    entities,
+    Counter,
+    defineHooks(types.hooked as never, { beforeUpdate: (_, row) => (row.name = row.name.toUpperCase()) }),
+  ],
   destinations: { counter: { source: 'Counter', constraint: 'public' } },
 });
 const client = connect({ entities });
@@ -97,3 +101,13 @@ for (const table of Object.keys(types)) {
     t.strictSame(firstRowOf((await post(request)).replies as never), { ...first, body: undefined });
   });
 }
+
+await t.test('a resend tells of a value that a hook has put back', async (t) => {
+  await query(`insert into hooked (name, count, body) values ('SAME', 0, '')`);
+  const twice = async (url, init) => (await (await fetch(url, init)).arrayBuffer(), fetch(url, init));
+  const ctx = connect({ entities, fetch: twice }).context();
+  const row = await ctx.find(types.hooked, 2);
+  Object.assign(row, { name: 'same', count: 1 });
+  await ctx.save();
+  t.match(row, { name: /^SAME$/, count: 1 });
+});

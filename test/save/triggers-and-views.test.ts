@@ -30,6 +30,18 @@ const schemas = {
     create rule a as on insert to ruled do instead insert into beneath values (new.id, upper(new.name));
     create rule b as on update to ruled do instead update beneath set name = upper(new.name) where id = old.id;
     create rule c as on delete to ruled do instead delete from beneath where id = old.id;`,
+  over_logged: 'create view over_logged as select * from logged;',
+  over_routed: 'create view over_routed as select * from routed;',
+  defaulted: `create table lower (id serial primary key, name text not null default 'none');
+    create view defaulted as select * from lower;`,
+  idle: `create view idle as select * from frozen; ${trigger('idle', 'instead of delete on idle', 'return old')}`,
+  posted: `${table('posted', ', total int')} ${trigger('keep', 'before delete on posted', 'return null')}`,
+  items: `${table('items')} alter table items add foreign key (id) references posted;
+    ${trigger('total', 'after delete on items', 'update posted set total = 0; return null')}`,
+  guarded: `${table('secured')} alter table secured enable row level security; create policy p on secured for select using (true);
+    create view guarded with (security_invoker) as select * from secured;
+    ${trigger('pass', 'instead of update or delete on guarded', `if tg_op = 'DELETE' then delete from secured where id = old.id; return old; end if; update secured set name = new.name where id = old.id; return new`)}
+    alter function pass security invoker;`,
   twice: `create table twice (id int, name text); insert into twice values (1, 'a'), (1, 'a');`,
   grouped: 'create view grouped as select id, max(name) as name from frozen group by id;',
   keyless: `create view keyless as select * from frozen; ${trigger('keyless', 'instead of insert on keyless', 'return new')}`,
@@ -37,6 +49,9 @@ const schemas = {
 const sql = `${Object.values(schemas).join('\n')}
   ${table('prices', ', price numeric(6, 2) default 2.5, tags json')}
   create trigger z before update on prices for each row execute function suppress_redundant_updates_trigger();
+  ${table('reverted', ', version int default 1')} ${trigger('revert', 'before update on reverted', 'return old')}
+  ${table('totals', ', version int default 1')} ${table('votes')}
+  ${trigger('vote', 'before insert on votes', 'update totals set version = version + 1; return new')}
   ${table('people', ', team_id int, version int not null default 1')} ${table('teams')}
   create view members as select p.*, t.name as team from people p left join teams t on t.id = p.team_id;
   ${trigger(
@@ -52,6 +67,9 @@ const sql = `${Object.values(schemas).join('\n')}
 const types = {
   ...Object.fromEntries(Object.keys(schemas).map((name) => [name, entityOf(name)])),
   prices: entityOf('prices', { price: ['numeric'], tags: ['json', { nullable: true }] }),
+  reverted: entityOf('reverted', VERSION),
+  totals: entityOf('totals', VERSION),
+  votes: entityOf('votes'),
   members: entityOf('members', {
     ...VERSION,
     teamId: ['int4', { nullable: true }],
@@ -92,6 +110,15 @@ for (const hooks of [undefined, { afterSave() {} }]) {
       for (const kind of Object.keys(edits))
         await refuses(name, edits[kind], new RegExp(`not ${kind} this ${name}: a trigger or a rule`));
     await refuses('mistaken', edits.delete, /a trigger or a rule skipped it/);
+    await refuses('idle', edits.delete, /not delete this idle/);
+    await refuses('reverted', edits.update, /not update this reverted/);
+    for (const kind of ['update', 'delete']) await refuses('guarded', edits[kind], /a policy/, 'FORBIDDEN');
+    await t.test('what the save itself did to a row earlier is no soft delete', async (t) => {
+      const { ctx, rows } = await open('items');
+      edits.delete(ctx, rows);
+      edits.delete(ctx, await ctx.query(types.posted).toArray());
+      t.match(await failureOf(ctx.save()), { message: /not delete this posted/ });
+    });
     await refuses('twice', (ctx, [row]) => ctx.remove(row), /wrote 2 rows of twice for 1: its key is not unique/);
     await refuses('keyless', edits.insert, /has to set the key/);
     await refuses('grouped', edits.update, /does not take this write/, 'FORBIDDEN');
@@ -108,6 +135,14 @@ for (const hooks of [undefined, { afterSave() {} }]) {
     t.same(plain(await saved('logged', edits.insert)), ['3 c', '4 d']);
     await saved('logged', edits.update);
     t.equal((await query('select from log')).length, 6);
+
+    t.same(plain(await saved('over_logged', edits.insert)), ['5 c', '6 d'], 'a rule beneath a view');
+    const routed = await saved('over_routed', (ctx, _, type) => [ctx.create(type, { id: 9, name: 'E' })]);
+    t.same(plain(routed), ['9 E'], 'a trigger beneath a view');
+    await saved('defaulted', (ctx, _, type) => [{ name: 'own' }, {}].map((values) => ctx.create(type, values)));
+    t.same(await names('lower'), ['own', 'none'], 'a default beneath a view');
+    const [total] = await saved('totals', (ctx, rows) => (ctx.create(types.votes, {}), edits.update(ctx, rows)));
+    t.equal(total.version, 3, "a row that another's BEFORE trigger has changed");
 
     t.same(plain(await saved('ruled', edits.insert)), ['3 C', '4 D'], 'a view with rules');
     t.same(plain(await saved('ruled', edits.update)), ['1 X', '2 X', '3 X', '4 X']);

@@ -98,6 +98,8 @@ export interface CatalogTable {
   hasBeforeTriggers: boolean;
   /** A trigger or a rule of the user's, of any kind, takes part in its writes. */
   hasTriggersOrRules: boolean;
+  /** A rule or a trigger, its own or that of a table beneath it, is likely to write other rows. */
+  writesMore?: true;
   /** The writes in which a rule, or a trigger that says `return null`, is likely to skip a row or send it elsewhere. */
   diverted?: WriteEvent[];
   /** The writes that a rule takes part in. */

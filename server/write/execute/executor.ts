@@ -19,7 +19,7 @@ import { Pipelined } from './pipelined.js';
 import { readBack } from './read-back.js';
 import { Shortfalls } from './shortfall.js';
 import { reserveStatement } from './statements.js';
-import { mayFallShort, returningOf, statementsOf } from './step-traits.js';
+import { mayFallShort, returningOf, statementsOf, unmovedIn } from './step-traits.js';
 import { StepValues } from './step-values.js';
 import { type StepRequest, type StepResult, writeStep } from './write-step.js';
 
@@ -52,7 +52,8 @@ export class Executor {
     this.outdated =
       this.cascades ||
       written.some(
-        ({ table: { catalog } }) => catalog.hasAfterTriggers || (catalog.kind === 'view' && catalog.hasTriggersOrRules),
+        ({ table: { catalog } }) =>
+          catalog.hasAfterTriggers || catalog.writesMore || (catalog.kind === 'view' && catalog.hasTriggersOrRules),
       );
   }
 
@@ -69,6 +70,11 @@ export class Executor {
     await this.settle();
     if (await writeCustomValues(save, batches)) this.outdated = true;
     if (this.outdated) await readBack(save, batches, this.shortfalls.unseen, this.cascades);
+    for (const step of steps.filter(isWrite)) {
+      const unmoved = unmovedIn(step);
+      if (unmoved && !overrideOf(save, step.batch))
+        await this.shortfalls.settle(unmoved, this.values.of(unmoved), { count: 0, missed: unmoved.rows });
+    }
     await this.rowRules.confirm(this.outdated);
   }
 
@@ -80,7 +86,7 @@ export class Executor {
   /** Rows that a guard kept a statement from are read to say why. Those that turn out to be in order are written then. */
   private async writeGuarded(steps: readonly WriteStep[]): Promise<void> {
     const missed: WriteStep[] = [];
-    for (const step of steps) {
+    for (const step of steps.flatMap(statementsOf)) {
       const sent = this.send(this.requestFor(step, true, 'yes')).then(
         (result) => result?.missed.length && missed.push({ ...step, rows: result.missed }),
       );

@@ -23,6 +23,8 @@ export interface FoundRow {
   readonly asAsked: boolean;
   /** This transaction wrote it, as far as the role can tell. */
   readonly ours: boolean;
+  /** It changes with any write to the row, as far as the role can tell. */
+  readonly imprint: unknown;
 }
 
 const RULE_EVENTS = { update: '2', insert: '3', delete: '4' };
@@ -55,16 +57,32 @@ export function writtenByUs({ catalog }: Table): string {
   return `case when ${after} between 0 and 1000000 then pg_catalog.pg_xact_status((${own} + ${after})::text::xid8) = 'in progress' end`;
 }
 
+function imprintOf({ catalog }: Table): string {
+  if (catalog.narrowSelect) return 'null';
+  return catalog.kind === 'view' || catalog.kind === 'foreign'
+    ? `pg_catalog.hashtextextended(row(t.*)::text, 0)`
+    : 'row(t.tableoid, t.ctid)::text';
+}
+
 /** By item of `rows`, which need their keys. A row that is gone, or that the role cannot see, is a hole. */
-export async function findRows(runner: Runner, rows: StatementRows, { types }: TableFacts): Promise<FoundRow[]> {
+export async function findRows(
+  runner: Runner,
+  rows: StatementRows,
+  types: TableFacts['types'] = {},
+): Promise<FoundRow[]> {
   const columns = rows.table.columns.filter(
     (column) => isGranted(column, 'select') && (!column.field.deferred || rows.values.has(column)),
   );
-  const returning = { columns, extras: [writtenByUs(rows.table)] };
+  const returning = { columns, extras: [imprintOf(rows.table), writtenByUs(rows.table)] };
   const found: FoundRow[] = [];
   for (const parsed of parseRows(await runner.run(findStatement(new SqlBuilder(), rows, returning, types)), columns)) {
-    const [ours, asAsked, number] = parsed.slice(-3);
-    found[Number(number) - 1] = { row: modelRow(parsed, columns), asAsked: asAsked === 't', ours: ours === 't' };
+    const [imprint, ours, asAsked, number] = parsed.slice(-4);
+    found[Number(number) - 1] = {
+      row: modelRow(parsed, columns),
+      asAsked: asAsked === 't',
+      ours: ours === 't',
+      imprint,
+    };
   }
   return found;
 }

@@ -1,7 +1,9 @@
-import { keyOf } from '../../../shared/model/entity-type.js';
+import { keyOf, type Row } from '../../../shared/model/entity-type.js';
+import { detectChanges } from '../../../shared/tracking/changes/fields.js';
 import { snapshot } from '../../../shared/tracking/changes/in-flight.js';
 import { setWire } from '../../../shared/tracking/graph/values.js';
-import { acceptSaved } from '../../../shared/tracking/merge/accept.js';
+import { acceptSaved, type SavedRow } from '../../../shared/tracking/merge/accept.js';
+import type { Entry } from '../../../shared/tracking/state/entry.js';
 import type { Batch } from '../batch.js';
 import { fieldsToWrite } from '../decode/from-entries.js';
 import type { EntityHooks } from '../hooks/define-hooks.js';
@@ -22,12 +24,20 @@ function amended({ workspace }: Save, step: WriteStep): WriteStep {
   const { batch, rows, parts } = step;
   const written = rows.map((row, at) => {
     const entry = workspace.request.entryOf(batch, row);
+    if (entry.views) detectChanges(entry);
     const fields = union(parts?.[at]?.fields ?? batch.fields[row] ?? [], fieldsToWrite(entry, undefined));
     for (const field of fields) batch.column(field)[row] = entry.values[field.index];
     batch.fields[row] = union(batch.fields[row] ?? [], fields);
     return fields;
   });
   return { ...step, parts: parts?.map((part, at) => ({ ...part, fields: written[at] ?? [] })) };
+}
+
+/** Custom fields are written last, so they stay changes for now. */
+function insertedRow(entry: Entry, row: Row): SavedRow {
+  const sent = snapshot(entry);
+  for (const { index, custom } of entry.type.fields) if (custom) sent.values[index] = row[index];
+  return { sent, row };
 }
 
 /** Runs a step through the application's override. `write` runs a statement and waits for it. */
@@ -54,9 +64,10 @@ export async function runOverride(
   }
   const writeDefault = async (): Promise<void> => {
     await write(amended(save, step));
-    // From here on they are stored entities, with keys for the override to use.
-    if (kind === 'insert')
-      acceptSaved(entries.map((entry, at) => ({ sent: snapshot(entry), row: batch.latest(step.rows[at] ?? -1) })));
+    if (kind !== 'insert') return;
+    // From here on they are stored entities, with keys for the override to use, and it may save them again.
+    acceptSaved(entries.map((entry, at) => insertedRow(entry, batch.latest(step.rows[at] ?? -1))));
+    saves.release(entries);
   };
   const entities = entries.map(({ entity }) => entity);
   saves.startHook();

@@ -8,7 +8,7 @@ import { isGranted, keyColumns, type Table } from '../../mapping/tables.js';
 import { ruleOfBatch } from '../authorize/grants.js';
 import type { Batch, WriteKind } from '../batch.js';
 import { Overtaken } from '../explain-failure.js';
-import { isHeld } from '../load/row-locks.js';
+import { isExcluded, isHeld } from '../load/row-locks.js';
 import { cascadesOnto } from '../plan/cascades.js';
 import type { WriteStep } from '../plan/step.js';
 import type { Save } from '../save.js';
@@ -72,14 +72,14 @@ export class Shortfalls {
     if (!isForeseen || keys.some((key) => key.includes(undefined))) throw skipped(table, kind, false);
 
     const facts = await readTableFacts(this.save.transaction, table, kind);
-    const found = canSelectKey(table) ? await findRows(this.save.transaction, { ...rows, keys }, facts) : [];
+    const found = canSelectKey(table) ? await findRows(this.save.transaction, { ...rows, keys }, facts.types) : [];
     // The count is all there is to go by for a row that a policy or a view hides.
     const hides = facts.rowSecurity || table.catalog.kind === 'view' || !canSelectKey(table);
     const isCounted = !!result.blind && count >= rows.size && hides;
     const open = new Set(missed);
     for (const [at, row] of step.rows.entries()) {
       if (!open.has(row)) continue;
-      if (kind === 'delete') checkDeleted(batch, row, found[at], facts);
+      if (kind === 'delete') checkDeleted(batch, row, result.before?.[at], found[at], facts);
       else if (isCounted) this.file(batch, row, found[at], sent[at]);
       else if (kind === 'insert') batch.written[row] = checkInserted(table, found[at]);
       else batch.written[row] = this.checkUpdated(batch, row, found[at], facts);
@@ -97,7 +97,7 @@ export class Shortfalls {
     const held = isHeld(batch.stored[row]);
     const byPolicy = !facts.intercepted ? facts.rowSecurity || !held : !held && facts.rowSecurity;
     if (found?.asAsked && !byPolicy) return found.row;
-    if (found) throw skipped(table, 'update', byPolicy);
+    if (found) throw skipped(table, 'update', byPolicy || isExcluded(table, batch.stored[row]));
     if (this.cascades) return this.checkCascaded(batch, row);
     if (!held && !facts.intercepted) throw new Overtaken(table);
     // A trigger has moved it away. Where it went, no row rule can follow.
@@ -124,8 +124,16 @@ function checkInserted(table: Table, found: FoundRow | undefined): Row {
 }
 
 /** A row that stays counts as deleted only if a trigger or a rule has marked it instead. */
-function checkDeleted({ table, stored }: Batch, row: number, found: FoundRow | undefined, facts: TableFacts): void {
+function checkDeleted(
+  { table, stored }: Batch,
+  row: number,
+  before: FoundRow | undefined,
+  found: FoundRow | undefined,
+  facts: TableFacts,
+): void {
+  if (!found) return;
+  const changed = before ? before.imprint !== found.imprint : found.ours;
   const mayMark = facts.intercepted || table.catalog.kind === 'view';
-  if (!found || (mayMark && (found.ours || differs(stored[row], found.row)))) return;
-  throw skipped(table, 'delete', facts.rowSecurity || !facts.intercepted);
+  if (mayMark && (changed || differs(before?.row ?? stored[row], found.row))) return;
+  throw skipped(table, 'delete', facts.rowSecurity || !facts.intercepted || isExcluded(table, stored[row]));
 }

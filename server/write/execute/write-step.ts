@@ -10,6 +10,7 @@ import { Compiler } from '../../read/compiler.js';
 import type { WriteStep } from '../plan/step.js';
 import type { Save } from '../save.js';
 import { deleteStep } from './delete-step.js';
+import type { FoundRow } from './find-rows.js';
 import { FormerValues, guardOf } from './guard.js';
 import { isVerbatim } from './key-relay.js';
 import {
@@ -43,6 +44,8 @@ export interface StepResult {
   readonly missed: readonly number[];
   /** It gave a count alone. */
   readonly blind?: boolean;
+  /** By item of the step's rows: how it was just before a delete that may leave it there. */
+  readonly before?: readonly FoundRow[];
   /** By item of the step's rows: whether it passes `condition`. */
   readonly verdicts?: readonly boolean[];
 }

@@ -17,6 +17,10 @@ const unheld = new WeakSet<Row>();
 /** False for a stored row that other programs can still change, since it could not be locked. */
 export const isHeld = (stored: Row | undefined): boolean => !stored || !unheld.has(stored);
 
+/** Whether a policy for UPDATE, on the table or beneath the view, kept the row out of its locking read. */
+export const isExcluded = ({ catalog }: Table, stored: Row | undefined): boolean =>
+  !catalog.unlockable && !isHeld(stored);
+
 /** Only an integer key is spelt alike by all who mean the same row, so any other takes all of the table's locks. */
 function locksFor({ type, by = type.key, keys }: RowRequest): number[] {
   if (by[0] !== type.key[0] || !keys.every(([key]) => Number.isSafeInteger(key))) return ALL_LOCKS;

@@ -30,9 +30,12 @@ function isKnown(batch: RequestBatch, field: Field): boolean {
 function isUnchanged({ table, stored, locked, values, outcomes }: RequestBatch, row: number, field: Field): boolean {
   const [before, after] = [stored[row]?.[field.index], outcomes[row]?.[field.index]];
   if (field.key || field.version || after === undefined) return false;
+  // Where a hook or a trigger has put the old value back, the client holds another.
+  const sent = values[field.index]?.[row];
+  if (sent !== undefined && !sameWire(sent, after)) return false;
   if (before !== undefined) return sameWire(before, after);
   // A row that was not read first is of a table without triggers.
-  return !locked && values[field.index]?.[row] === undefined && !columnOf(table, field).computed;
+  return !locked && sent === undefined && !columnOf(table, field).computed;
 }
 
 function wiresOf(row: Row, fields: readonly Field[]): Row {

@@ -44,6 +44,14 @@ export class NestedSaves {
     this.hookStart = this.tracker.watched.log?.length ?? 0;
   }
 
+  /** The entries are written, so a hook may save them again. */
+  release(entries: readonly Entry[]): void {
+    for (const entry of entries) {
+      this.held.delete(entry);
+      if (this.tracker.pending.has(entry)) this.free.add(entry);
+    }
+  }
+
   async open<T>(work: (scope: SaveScope) => Promise<T>): Promise<T> {
     const { tracker, held, hookStart } = this;
     const depth = ++this.depth;
@@ -66,12 +74,7 @@ export class NestedSaves {
         seen = this.arrivals.length;
         return [...fresh];
       },
-      release: () => {
-        for (const entry of own.splice(0)) {
-          held.delete(entry);
-          if (tracker.pending.has(entry)) this.free.add(entry);
-        }
-      },
+      release: () => this.release(own.splice(0)),
     };
     try {
       return await work(scope);

@@ -1,4 +1,5 @@
 import type { EntityType, Row } from '../../../../shared/model/entity-type.js';
+import { isGranted } from '../../../mapping/tables.js';
 import { etagOf } from '../etags.js';
 import { type Exchange, keyValuesOf } from '../exchange.js';
 import { type ODataResponse, preference } from '../message.js';
@@ -19,7 +20,9 @@ export async function outcomeOf(
 ): Promise<ODataResponse> {
   const { request, options, access, visit } = exchange;
   const resource = { type, tree: { entity: type.name, keys: [keyValuesOf(type, saved)] }, isCollection: false };
-  const row = access.can(type, 'read') ? await findRow(exchange, resource) : undefined;
+  const { columns } = exchange.call.runtime.data.tables.of(type);
+  const isSelectable = columns.every((column) => column.field.deferred || isGranted(column, 'select'));
+  const row = isSelectable && access.can(type, 'read') ? await findRow(exchange, resource) : undefined;
   const wish = preference(request, 'return');
   const isImplied = !!inserted || SHAPING.some((name) => options.has(name));
   const hasBody = !!row && (wish === 'representation' || (wish !== 'minimal' && isImplied));

@@ -15,9 +15,10 @@ const eventsWhere = (condition: string): string =>
   `(select array_agg(e.name) from (values ('insert', 4, '3'), ('update', 16, '2'), ('delete', 8, '4')) e(name, bit, code)
     where ${condition})`;
 
-const hasRule = (condition = 'true'): string =>
-  `exists (select from pg_rewrite r where ev_class = c.oid and ev_type::text = e.code and ev_enabled <> 'D' and ${condition})`;
+const hasRule = (condition = 'true', relations = 'array[c.oid]'): string =>
+  `exists (select from pg_rewrite r where ev_class = any(${relations}) and ev_type::text = e.code and ev_enabled <> 'D' and ${condition})`;
 
+// A write reaches the tables that inherit, and those beneath a view that passes it on.
 // The bits of tgtype: 1 row, 2 before, 4 insert, 8 delete, 16 update, 64 instead of.
 export const relationsSql = `
   with recursive chosen as (
@@ -37,11 +38,28 @@ export const relationsSql = `
     select root, array_agg(distinct member) as family,
       bool_or(tgtype & 66 = 0 and tgtype & 28 <> 0) as after_triggers,
       bool_or(tgtype & 1 = 1 and tgtype & 66 <> 0 and tgtype & 20 <> 0) as before_triggers,
-      bit_or(tgtype) filter (where tgtype & 1 = 1 and tgtype & 66 <> 0
-        and (select prosrc from pg_proc where oid = tgfoid) ~* 'return\\s+null') as skipped_events,
       count(tgrelid) > 0 as triggers
     from family left join pg_trigger on tgrelid = member and not tgisinternal and tgenabled <> 'D'
       and not starts_with(tgname::text, 'tierwire_live_')
+    group by root
+  ), beneath(above, below, by_view) as (
+    select inhparent, inhrelid, false from pg_inherits
+    union
+    select ev_class, refobjid, true from pg_rewrite r
+    join pg_depend on classid = 'pg_rewrite'::regclass and objid = r.oid and refclassid = 'pg_class'::regclass
+    where ev_type = '1'
+  ), reach(root, member) as (
+    select oid, oid from chosen
+    union
+    select root, below from reach join beneath on above = member
+    where case when by_view then pg_relation_is_updatable(member, false) <> 0 else true end
+  ), effects as (
+    select root, array_agg(distinct member) as reached,
+      bit_or(tgtype) filter (where tgtype & 1 = 1 and tgtype & 66 <> 0 and prosrc ~* 'return\\s+null') as skipped_events,
+      bool_or(prosrc ~* '\\m(update|delete|perform|execute|call)\\s') as writing_triggers
+    from reach left join pg_trigger on tgrelid = member and not tgisinternal and tgenabled <> 'D'
+      and not starts_with(tgname::text, 'tierwire_live_')
+    left join pg_proc p on p.oid = tgfoid
     group by root
   )
   select c.oid, c.nspname as schema, c.relname as name, facts.family,
@@ -50,15 +68,16 @@ export const relationsSql = `
     c.relkind <> 'p' and c.oid in (select inhparent from pg_inherits) as "hasChildren",
     coalesce(after_triggers, false) as "hasAfterTriggers", coalesce(before_triggers, false) as "hasBeforeTriggers",
     triggers or c.oid in (select ev_class from pg_rewrite where ev_type <> '1') as "hasTriggersOrRules",
-    ${eventsWhere(`skipped_events & e.bit <> 0 or ${hasRule('is_instead')}`)} as diverted,
-    ${eventsWhere(hasRule())} as ruled,
+    ${eventsWhere(`skipped_events & e.bit <> 0 or ${hasRule('is_instead', 'reached')}`)} as diverted,
+    ${eventsWhere(hasRule('true', 'reached'))} as ruled,
+    nullif(writing_triggers or exists (select from pg_rewrite where ev_class = any(reached) and ev_type <> '1'), false) as "writesMore",
     ${eventsWhere(`${hasRule('is_instead')} and not ${hasRule(`pg_get_ruledef(r.oid) ~ '\\sRETURNING\\s'`)}`)} as "withoutReturning",
     nullif(row_security_active(c.oid), false) as "rowSecurity",
     nullif(not has_table_privilege(c.oid, 'select'), false) as "narrowSelect",
     nullif(c.relkind in ('v', 'm') or not has_any_column_privilege(c.oid, 'update'), false) as unlockable,
     nullif(c.relkind = 'v' and pg_relation_is_updatable(c.oid, true) <> 0, false) as "writableView",
     obj_description(c.oid, 'pg_class') as comment
-  from chosen c join facts on root = c.oid
+  from chosen c join facts on facts.root = c.oid join effects on effects.root = c.oid
   order by c.nspname, c.relname`;
 
 export interface ColumnRow {

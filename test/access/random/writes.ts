@@ -102,10 +102,14 @@ export const writes = {
     const send = () => (byMethod ? step.caller.client.service('office').apply(changes) : context.save());
     if (!(await saves(step, changes, send))) return;
     const { resend } = world.stage.exchanges.at(-1);
+    const first = world.data;
     step.facts.forced = await world.disturb(step, 'Membership');
-    // A method's result is cut by the field rules alone, the second time as the first.
-    for (const { type, key } of byMethod ? changes : [])
-      step.learn(step.oracle.cut(type, rowAt(world.data, type, key) ?? {}));
+    // A receipt has the values of then, for the fields that may be read now. No row rule cuts a method's result.
+    for (const { type, key } of changes) {
+      const row = rowAt(world.data, type, key);
+      if (row && (byMethod || step.oracle.sees(type, row)))
+        step.learn(Object.keys(step.oracle.cut(type, row)).map((name) => rowAt(first, type, key)[name]));
+    }
     await resend();
     await saves(step, [], async () => {});
   },

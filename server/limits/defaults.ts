@@ -76,10 +76,10 @@ export const PACE = {
   /** Estimated bytes from which work is large: it takes milliseconds, and so holds up others' calls. */
   largeBytes: 256 * 1024,
   /** Each caller's part of the time is equal, but no less than this, which leaves most calls of others unhindered. */
-  leastPart: 1 / 4,
+  leastPart: 1 / 5,
   /** A caller may be this far beyond its part, so that a large save or report now and then never waits. */
   burstMs: 500,
-  /** This much is paid off well within `MEMORY_WAIT_MS`. */
+  /** This much is paid off within `MEMORY_WAIT_MS`. */
   mostDebtMs: 5000,
   /** The longest that one result is left unread. Its statement's time runs meanwhile. */
   longestPauseMs: 5000,

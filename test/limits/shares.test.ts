@@ -101,8 +101,8 @@ function partOfTime(others: number, stall: number): number {
   return Math.round((used / time) * 20) / 20;
 }
 
-t.test('large work gets all of the time alone, half beside one caller, and a quarter beside many', async (t) => {
-  t.same([partOfTime(0, 1000), partOfTime(1, 1000), partOfTime(49, 1000), partOfTime(49, 250)], [1, 0.5, 0.25, 0.25]);
+t.test('large work gets all of the time alone, half beside one caller, and a fifth beside many', async (t) => {
+  t.same([partOfTime(0, 1000), partOfTime(1, 1000), partOfTime(49, 1000), partOfTime(49, 250)], [1, 0.5, 0.2, 0.2]);
 });
 
 t.test('a caller rests only past its burst, and not for what others have done', async (t) => {

@@ -42,6 +42,9 @@ const schemas = {
     create view guarded with (security_invoker) as select * from secured;
     ${trigger('pass', 'instead of update or delete on guarded', `if tg_op = 'DELETE' then delete from secured where id = old.id; return old; end if; update secured set name = new.name where id = old.id; return new`)}
     alter function pass security invoker;`,
+  chained: `${table('chained')}
+    ${trigger('follow', 'before update on chained', `update chained set name = 'next' where id = old.id + 1; return new`)}
+    ${trigger('take', 'before delete on chained', 'delete from chained where id = old.id + 1; return old')}`,
   twice: `create table twice (id int, name text); insert into twice values (1, 'a'), (1, 'a');`,
   grouped: 'create view grouped as select id, max(name) as name from frozen group by id;',
   keyless: `create view keyless as select * from frozen; ${trigger('keyless', 'instead of insert on keyless', 'return new')}`,
@@ -141,6 +144,10 @@ for (const hooks of [undefined, { afterSave() {} }]) {
     t.same(plain(routed), ['9 E'], 'a trigger beneath a view');
     await saved('defaulted', (ctx, _, type) => [{ name: 'own' }, {}].map((values) => ctx.create(type, values)));
     t.same(await names('lower'), ['own', 'none'], 'a default beneath a view');
+    await saved('chained', edits.update);
+    t.same(await names('chained'), ['x', 'x'], 'a trigger that changes a later row of the same save');
+    await saved('chained', edits.delete);
+    t.same(await names('chained'), []);
     const [total] = await saved('totals', (ctx, rows) => (ctx.create(types.votes, {}), edits.update(ctx, rows)));
     t.equal(total.version, 3, "a row that another's BEFORE trigger has changed");
 

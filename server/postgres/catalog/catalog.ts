@@ -102,6 +102,8 @@ export interface CatalogTable {
   writesMore?: true;
   /** The writes in which a rule, or a trigger that says `return null`, is likely to skip a row or send it elsewhere. */
   diverted?: WriteEvent[];
+  /** The writes in which a `BEFORE` trigger may change a row that the same statement has yet to write. */
+  colliding?: WriteEvent[];
   /** The writes that a rule takes part in. */
   ruled?: WriteEvent[];
   /** The writes that a rule replaces without giving rows back, so that they take no RETURNING. */

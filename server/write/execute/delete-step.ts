@@ -2,7 +2,8 @@
 import { keyOf } from '../../../shared/model/entity-type.js';
 import { modelRow, parseRows, SqlBuilder } from '../../mapping/sql-builder.js';
 import { isGranted, isStored } from '../../mapping/tables.js';
-import { rowCountOf } from '../../postgres/driver/statement-batch.js';
+import { type Executed, rowCountOf } from '../../postgres/driver/statement-batch.js';
+import type { Statement } from '../../postgres/session/connection.js';
 import { Overtaken } from '../explain-failure.js';
 import { isHeld } from '../load/row-locks.js';
 import type { WriteStep } from '../plan/step.js';
@@ -13,7 +14,12 @@ import { deleteStatement, type StatementRows } from './statements.js';
 import type { StepResult } from './write-step.js';
 
 /** A row that could not be locked comes back as it was deleted, which shows whether a rival has changed it since. */
-export async function deleteStep({ transaction }: Save, step: WriteStep, rows: StatementRows): Promise<StepResult> {
+export async function deleteStep(
+  { transaction }: Save,
+  step: WriteStep,
+  rows: StatementRows,
+  execute: (statement: Statement) => Promise<Executed | undefined>,
+): Promise<StepResult | undefined> {
   const { table, type, stored } = step.batch;
   const { kind, withoutReturning, hasTriggersOrRules, hasChildren, diverted } = table.catalog;
   const unheld =
@@ -26,8 +32,9 @@ export async function deleteStep({ transaction }: Save, step: WriteStep, rows: S
   const mayStay = hasTriggersOrRules || hasChildren || kind === 'view';
   const [before, executed] = await Promise.all([
     mayStay ? findRows(transaction, rows) : undefined,
-    transaction.execute(deleteStatement(new SqlBuilder(), rows, returning)),
+    execute(deleteStatement(new SqlBuilder(), rows, returning)),
   ]);
+  if (!executed) return undefined;
   const read = new Map(unheld.map((row) => [keyOf(type.key, stored[row] ?? []), stored[row]]));
   for (const parsed of parseRows(executed.rows, columns)) {
     const deleted = modelRow(parsed, columns);

@@ -19,9 +19,12 @@ import { Pipelined } from './pipelined.js';
 import { readBack } from './read-back.js';
 import { Shortfalls } from './shortfall.js';
 import { reserveStatement } from './statements.js';
-import { mayFallShort, returningOf, statementsOf, unmovedIn } from './step-traits.js';
+import { mayFallShort, mayMeetPolicy, rowByRow, takesReturning, statementsOf, unmovedIn } from './step-traits.js';
 import { StepValues } from './step-values.js';
 import { type StepRequest, type StepResult, writeStep } from './write-step.js';
+
+const NO_PRIVILEGE = '42501';
+const CHANGED_BY_TRIGGER = '27000';
 
 /** Runs the statements of a plan. Each is sent without waiting for those before it, unless it needs their answer. */
 export class Executor {
@@ -87,7 +90,7 @@ export class Executor {
   private async writeGuarded(steps: readonly WriteStep[]): Promise<void> {
     const missed: WriteStep[] = [];
     for (const step of steps.flatMap(statementsOf)) {
-      const sent = this.send(this.requestFor(step, true, 'yes')).then(
+      const sent = this.send(this.requestFor(step, true, true)).then(
         (result) => result?.missed.length && missed.push({ ...step, rows: result.missed }),
       );
       this.pipelined.add(sent);
@@ -128,18 +131,28 @@ export class Executor {
     const waits = mayFallShort(whole);
     for (const step of statementsOf(whole)) {
       if (waits && step.kind === 'insert') await this.insertAlone(step);
-      else this.pipelined.add(this.sendChecked(this.requestFor(step, false, returningOf(step), relayed)));
+      else if (step.rows.length > 1 && step.batch.table.catalog.colliding?.includes(step.kind))
+        await this.writeAlone(step);
+      else this.pipelined.add(this.sendChecked(this.requestFor(step, false, takesReturning(step), relayed)));
     }
     if (waits) await this.settle();
+  }
+
+  /** PostgreSQL refuses a statement whose trigger has changed one of its later rows. They can be written one by one. */
+  private async writeAlone(step: WriteStep): Promise<void> {
+    await this.settle();
+    const returning = takesReturning(step);
+    if (await this.sendChecked({ ...this.requestFor(step, false, returning), givesUpOn: CHANGED_BY_TRIGGER })) return;
+    for (const one of rowByRow(step)) await this.sendChecked(this.requestFor(one, false, returning));
   }
 
   /** For rows that may not come back, which can then be found only by a key that is known beforehand. */
   private async insertAlone(step: WriteStep): Promise<void> {
     const { table, type } = step.batch;
-    const returning = returningOf(step);
-    if (returning !== 'no') {
+    if (takesReturning(step)) {
       if (table.catalog.diverted?.includes('insert')) await this.reserveKeys(step);
-      if (await this.sendChecked(this.requestFor(step, false, returning))) {
+      const givesUpOn = mayMeetPolicy(step) ? NO_PRIVILEGE : undefined;
+      if (await this.sendChecked({ ...this.requestFor(step, false, true), givesUpOn })) {
         if (step.rows.every((row) => keyOf(type.key, step.batch.latest(row)) !== undefined)) return;
         const message = `The database gave a new ${type.name} no key: its trigger has to set the key in NEW.`;
         throw new TierwireError('CONSTRAINT_VIOLATED', message, { entity: type.name });
@@ -150,7 +163,7 @@ export class Executor {
       const reason = `a policy, a grant or a rule on ${type.table}; give the key, or grant USAGE on its sequence`;
       throw new Refusal('FORBIDDEN', message, reason, { entity: type.name });
     }
-    await this.sendChecked(this.requestFor(step, false, 'no'));
+    await this.sendChecked(this.requestFor(step, false, false));
   }
 
   /** Draws the keys that are left to the database. False if the role cannot. */
@@ -168,14 +181,14 @@ export class Executor {
   private requestFor(
     step: WriteStep,
     guarded: boolean,
-    returning: StepRequest['returning'],
+    returning: boolean,
     relayed?: ReadonlyMap<Column, string>,
   ): StepRequest {
     const [condition, effects] = [this.rowRules.conditionFor(step), this.relay.leftBy(step)];
     return { step, rows: this.values.of(step, relayed), guarded, returning, condition, effects };
   }
 
-  /** False when a `try` gave up. */
+  /** False when it gave up. */
   private async sendChecked(request: StepRequest): Promise<boolean> {
     const { step, rows } = request;
     const result = await this.send(request);

@@ -5,22 +5,20 @@ import { isExcluded } from '../load/row-locks.js';
 import { someOf, type WriteStep } from '../plan/step.js';
 import { canSelectKey, differs } from './shortfall.js';
 import { versionOf } from './statements.js';
-import type { StepRequest } from './write-step.js';
 
-export function returningOf({ kind, batch: { table } }: WriteStep): StepRequest['returning'] {
-  const { catalog } = table;
-  if (catalog.withoutReturning?.includes(kind) || !canSelectKey(table)) return 'no';
-  // A policy for SELECT also judges what an insert returns, and a view may have one beneath it.
-  return kind === 'insert' && (catalog.rowSecurity || catalog.kind === 'view') ? 'try' : 'yes';
-}
+export const takesReturning = ({ kind, batch: { table } }: WriteStep): boolean =>
+  !table.catalog.withoutReturning?.includes(kind) && canSelectKey(table);
+
+/** A policy filters a delete and judges what an insert returns, and a view may have one beneath it. */
+export const mayMeetPolicy = ({ kind, batch: { table } }: WriteStep): boolean =>
+  kind !== 'update' && (!!table.catalog.rowSecurity || table.catalog.kind === 'view');
 
 /** Whether later statements should wait until this one's rows are accounted for: they would fail, or hide the cause. */
 export function mayFallShort(step: WriteStep): boolean {
   const { kind, batch, parts } = step;
   const { catalog } = batch.table;
   if (kind === 'update') return !!parts && catalog.hasTriggersOrRules;
-  const isFiltered = kind === 'delete' && (!!catalog.rowSecurity || catalog.kind === 'view');
-  return isFiltered || !!catalog.diverted?.includes(kind) || returningOf(step) !== 'yes';
+  return mayMeetPolicy(step) || !!catalog.diverted?.includes(kind) || !takesReturning(step);
 }
 
 /** Whether a statement that names the column has no SQL for a row that leaves it alone. */
@@ -30,13 +28,15 @@ function needsValue({ kind, batch: { table } }: WriteStep, column: Column): bool
   return !column.default && (!!column.identity || table.catalog.kind === 'view');
 }
 
+export const rowByRow = (step: WriteStep): WriteStep[] =>
+  step.rows.map((row, at) => ({ ...step, rows: [row], parts: step.parts?.slice(at, at + 1) }));
+
 /** A step is one statement, unless its rows cannot share one. */
 export function statementsOf(step: WriteStep): WriteStep[] {
   const { kind, batch, rows, parts } = step;
   if (kind === 'delete' || rows.length === 1) return [step];
   // Several rows get their numbers back through a WITH clause, where PostgreSQL allows few rules.
-  if (kind === 'insert' && batch.table.catalog.ruled?.includes(kind) && returningOf(step) !== 'no')
-    return rows.map((row, at) => ({ ...step, rows: [row], parts: parts?.slice(at, at + 1) }));
+  if (kind === 'insert' && batch.table.catalog.ruled?.includes(kind) && takesReturning(step)) return rowByRow(step);
   const telling = batch.table.columns.filter((column) => needsValue(step, column));
   if (!telling.length) return [step];
   const groups = groupBy([...rows.entries()], ([at, row]) => {

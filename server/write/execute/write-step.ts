@@ -5,7 +5,8 @@ import type { Expression } from '../../../shared/query/tree.js';
 import { unrestricted } from '../../access/access.js';
 import { parseRows } from '../../mapping/sql-builder.js';
 import { type Column, isGranted, isStored } from '../../mapping/tables.js';
-import { rowCountOf } from '../../postgres/driver/statement-batch.js';
+import { type Executed, rowCountOf } from '../../postgres/driver/statement-batch.js';
+import type { Statement } from '../../postgres/session/connection.js';
 import { Compiler } from '../../read/compiler.js';
 import type { WriteStep } from '../plan/step.js';
 import type { Save } from '../save.js';
@@ -26,11 +27,10 @@ export interface StepRequest {
   readonly rows: StatementRows;
   /** The rows were not read first. */
   readonly guarded: boolean;
-  /**
-   * Whether to ask for the written rows. `try` gives up, and writes nothing, if the role may not see them. With `no`,
-   * they are all missed.
-   */
-  readonly returning: 'yes' | 'try' | 'no';
+  /** Whether to ask for the written rows. If not, they are all missed. */
+  readonly returning: boolean;
+  /** The SQLSTATE at which it gives up and writes nothing. No other statement may be under way then. */
+  readonly givesUpOn?: string;
   /** A row rule to answer for each written row. */
   readonly condition: Expression | undefined;
   /** Expressions that RETURNING evaluates for their effect alone. */
@@ -72,25 +72,29 @@ function placesOf(known: number[], count: number): number[] {
   return known.map((position) => (position < 0 ? (free.pop() ?? count) : position));
 }
 
-const isDenied = (error: unknown): boolean => error instanceof pg.DatabaseError && error.code === '42501';
-
-/** The statement leaves before this returns, so that steps can be pipelined. Undefined when a `try` gave up. */
+/** The statement leaves before this returns, so that steps can be pipelined. Undefined when it gave up. */
 export async function writeStep(save: Save, request: StepRequest): Promise<StepResult | undefined> {
-  const { step, rows, guarded, condition } = request;
+  const { step, rows, guarded, condition, givesUpOn } = request;
+  const { transaction } = save;
+  const execute = (statement: Statement): Promise<Executed | undefined> =>
+    givesUpOn
+      ? transaction.attempt(statement, (error) => error instanceof pg.DatabaseError && error.code === givesUpOn)
+      : transaction.execute(statement);
   const { kind, batch } = step;
   const { table } = batch;
   const { tables, writeObservers } = save.workspace.data;
   const compiler = new Compiler(tables, unrestricted);
   const { sql } = compiler;
-  if (kind === 'delete' && !guarded) return deleteStep(save, step, rows);
+  if (kind === 'delete' && !guarded) return deleteStep(save, step, rows, execute);
   if (kind === 'update' && !rows.values.size && !versionOf(table, kind)) {
     // Only custom fields change, which are rows of another table.
     for (const row of step.rows) batch.written[row] = batch.latest(row);
     return { count: rows.size, missed: [] };
   }
-  if (request.returning === 'no') {
+  if (!request.returning) {
     const statement = kind === 'insert' ? insertStatement(sql, rows) : updateStatement(sql, rows);
-    return { count: rowCountOf(await save.transaction.execute(statement)), missed: step.rows, blind: true };
+    const executed = await execute(statement);
+    return executed && { count: rowCountOf(executed), missed: step.rows, blind: true };
   }
 
   const columns = columnsBack(save, request);
@@ -107,10 +111,7 @@ export async function writeStep(save: Save, request: StepRequest): Promise<StepR
       : kind === 'delete' && guard
         ? guardedDeleteStatement(sql, rows, { columns, extras }, guard)
         : updateStatement(sql, rows, { columns, extras }, guard);
-  const found =
-    request.returning === 'try'
-      ? (await save.transaction.attempt(statement, isDenied))?.rows
-      : await save.transaction.run(statement);
+  const found = (await execute(statement))?.rows;
   if (!found) return undefined;
 
   const places = placesOf(

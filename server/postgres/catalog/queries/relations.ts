@@ -18,6 +18,8 @@ const eventsWhere = (condition: string): string =>
 const hasRule = (condition = 'true', relations = 'array[c.oid]'): string =>
   `exists (select from pg_rewrite r where ev_class = any(${relations}) and ev_type::text = e.code and ev_enabled <> 'D' and ${condition})`;
 
+const WRITES = `prosrc ~* '\\m(update|delete|perform|execute|call)\\s'`;
+
 // A write reaches the tables that inherit, and those beneath a view that passes it on.
 // The bits of tgtype: 1 row, 2 before, 4 insert, 8 delete, 16 update, 64 instead of.
 export const relationsSql = `
@@ -56,7 +58,8 @@ export const relationsSql = `
   ), effects as (
     select root, array_agg(distinct member) as reached,
       bit_or(tgtype) filter (where tgtype & 1 = 1 and tgtype & 66 <> 0 and prosrc ~* 'return\\s+null') as skipped_events,
-      bool_or(prosrc ~* '\\m(update|delete|perform|execute|call)\\s') as writing_triggers
+      bit_or(tgtype) filter (where tgtype & 3 = 3 and ${WRITES}) as colliding_events,
+      bool_or(${WRITES}) as writing_triggers
     from reach left join pg_trigger on tgrelid = member and not tgisinternal and tgenabled <> 'D'
       and not starts_with(tgname::text, 'tierwire_live_')
     left join pg_proc p on p.oid = tgfoid
@@ -70,6 +73,7 @@ export const relationsSql = `
     triggers or c.oid in (select ev_class from pg_rewrite where ev_type <> '1') as "hasTriggersOrRules",
     ${eventsWhere(`skipped_events & e.bit <> 0 or ${hasRule('is_instead', 'reached')}`)} as diverted,
     ${eventsWhere(hasRule('true', 'reached'))} as ruled,
+    ${eventsWhere(`colliding_events & e.bit <> 0 and e.name <> 'insert'`)} as colliding,
     nullif(writing_triggers or exists (select from pg_rewrite where ev_class = any(reached) and ev_type <> '1'), false) as "writesMore",
     ${eventsWhere(`${hasRule('is_instead')} and not ${hasRule(`pg_get_ruledef(r.oid) ~ '\\sRETURNING\\s'`)}`)} as "withoutReturning",
     nullif(row_security_active(c.oid), false) as "rowSecurity",

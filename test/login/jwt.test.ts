@@ -63,6 +63,13 @@ await t.test('logout ends a token on every node, however its signature is spelt'
   t.equal((await query('select from tierwire.revoked_tokens')).length, 1);
 });
 
+await t.test('users and passwords are left to the provider', async (t) => {
+  const { a } = await twoNodes(t, { login: { jwt: { secret } } });
+  const change = { caller: { ...peer, user: { id: 'ada', roles: [] } }, token: '', current: 'a', password: 'b' };
+  await t.rejects(a.changePassword(change), { code: 'BAD_REQUEST', message: /identity provider/ });
+  t.equal(a.users, undefined);
+});
+
 await t.test('key sets from a URL and a file', async (t) => {
   const [old, current, foreign] = [
     await generateKeyPair('ES256'),

@@ -41,11 +41,13 @@ export class Pressure {
   }
 
   admit({ origin: { callerKey, claim }, extras, destination }: ActiveCall): void {
-    this.runtime.memory.pacer.noteCall(callerKey, claim?.bytes);
+    const { pacer } = this.runtime.memory;
+    pacer.noteCall(callerKey, claim?.bytes);
     const opensStream = extras.credit !== undefined && destination !== '$live';
     const full = !this.calls.allows(callerKey) || (opensStream && !this.streams.allows(callerKey));
     const cause = full ? 'calls' : this.stalled.has(callerKey) ? 'pool' : this.strain;
-    if (!cause) return;
+    // When one caller's large work makes the loop late, that caller is about to rest.
+    if (!cause || (cause === 'loop' && (pacer.busiest ?? callerKey) !== callerKey)) return;
     this.shed[cause]++;
     const message = `The gateway is overloaded (${causes[cause]}). Nothing ran; try again shortly.`;
     throw new TierwireError('UNAVAILABLE', message);

@@ -13,6 +13,8 @@ const PRESENT_SAMPLES = 4;
  * divided by the bytes that each caller has moved. A caller that is alone never rests.
  */
 export class Pacer {
+  /** The caller whose large work was most of all work at the last sample, if there is one. */
+  busiest: string | undefined;
   /** By caller: the bytes of its large work, halved at each sample, since a request is worked on after it has come. */
   private readonly work = new Map<string, number>();
   private smallWork = 0;
@@ -42,6 +44,7 @@ export class Pacer {
     const { work, debts } = this;
     let total = this.smallWork;
     for (const bytes of work.values()) total += bytes;
+    this.busiest = [...work].find(([, bytes]) => bytes > total / 2)?.[0];
     for (const caller of new Set([...work.keys(), ...debts.keys()])) {
       const bytes = work.get(caller) ?? 0;
       const used = bytes && bytes * Math.min(busy / total, MOST_MS_PER_BYTE);

@@ -63,3 +63,14 @@ t.test('long stalls of the event loop shed nothing, and delay that goes on does'
   pressure.sample(0);
   t.doesNotThrow(admit);
 });
+
+t.test("delay that one caller's large work has caused sheds only that caller", async (t) => {
+  const { runtime } = await startGateway(t, { sql: notesSql });
+  const pressure = new Pressure(runtime);
+  const admit = (callerKey: string) => () => pressure.admit({ extras: {}, origin: { callerKey } } as never);
+  runtime.memory.pacer.noteLarge('user:greedy', 1e8);
+  runtime.memory.sample(850, 850);
+  for (let count = 0; count < 10; count++) pressure.sample(600);
+  t.throws(admit('user:greedy'), { code: 'UNAVAILABLE' });
+  t.doesNotThrow(admit('user:other'));
+});

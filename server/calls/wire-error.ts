@@ -1,10 +1,12 @@
 import type { FastifyBaseLogger } from 'fastify';
+import pg from 'pg';
 import { TierwireError } from '../../shared/errors.js';
 import { RowConflict } from '../../shared/tracking/merge/conflict.js';
 import { type Entry, entryOf } from '../../shared/tracking/state/entry.js';
 import type { WireConflict, WireError, WireIssue } from '../../shared/wire/envelope.js';
 import { packValue } from '../../shared/wire/values.js';
 import { Refusal } from '../access/policy.js';
+import { faultOf, isRaised } from '../postgres/sqlstate.js';
 import { cutByRules } from '../write/load/conflicts.js';
 import type { Workspace } from '../write/workspace/workspace.js';
 
@@ -36,6 +38,15 @@ function issuesOf({ issues }: TierwireError, workspace: Workspace | undefined): 
   });
 }
 
+/** The application's own SQL, or a trigger that did not mean to refuse, failed on the data. The caller is told little. */
+function mayBeAFault({ cause, entity, code }: TierwireError): boolean {
+  if (!(cause instanceof pg.DatabaseError) || code === 'BAD_REQUEST') return false;
+  const fault = faultOf(cause);
+  return entity
+    ? fault === 'routine' && !isRaised(cause)
+    : fault === 'routine' || fault === 'value' || fault === 'size';
+}
+
 /** What the caller is told of a failure. Anything unexpected goes to the log alone. */
 export function toWireError(
   error: unknown,
@@ -55,6 +66,7 @@ export function toWireError(
   if (error instanceof Refusal) log.warn({ code, rule: error.reason }, `Refused: ${message}`);
   else if (code === 'INTERNAL' || code === 'OUTCOME_UNKNOWN' || (error.cause && code === 'UNAVAILABLE'))
     log.error({ err: error }, message);
+  else if (mayBeAFault(error)) log.warn({ code, err: error.cause }, message);
   else log.debug({ code, err: error.cause }, message);
 
   const wire: WireError = { code, message, requestId };

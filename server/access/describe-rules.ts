@@ -13,8 +13,10 @@ export const describeCondition = ({ where }: Pick<Condition, 'where'>): string =
 
 export const describeGranted = ({ grants }: Granted, named = byName): string =>
   grants
-    .map(
-      ({ constraint, condition }) => `${named(constraint)}${condition ? ` where ${describeCondition(condition)}` : ''}`,
+    .map(({ constraint, condition }) =>
+      condition
+        ? `${constraint === 'authenticated' ? constraint : named(constraint)} where ${describeCondition(condition)}`
+        : named(constraint),
     )
     .join(', or ');
 

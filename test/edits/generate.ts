@@ -55,7 +55,7 @@ export function sequenceOf(seed: number): Sequence {
   const aroundRemoval = (row = cast.child(), above = cast.above(row)) => {
     const change = pick([move, move, type, ...(rival ? [rivalMoves] : [])])(row);
     return pick([
-      [change, remove(above), save(above)],
+      [change, remove(above), { ...save(above), row: above }],
       [remove(above), save(above), change],
       [remove(above), change, pick([save, undo])(above)],
       [query(row), remove(above), save(above)],

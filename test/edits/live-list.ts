@@ -35,20 +35,24 @@ export class LiveList {
 
   /** Has the gateway send the present state, which stays on the way. */
   async read(now: number) {
-    await this.line.forward();
+    await this.unlessGivenUp(this.line.forward());
     this.pulse.name = `pulse ${now}.`;
     await this.pulses.save();
-    await this.line.awaitMessageWith(this.pulse.name);
+    await this.unlessGivenUp(this.line.awaitMessageWith(this.pulse.name));
   }
 
   /** Tells whether the client has answered with a question. */
   async deliver() {
-    await this.line.deliver();
-    return this.line.forward();
+    await this.unlessGivenUp(this.line.deliver());
+    return this.unlessGivenUp(this.line.forward());
   }
 
   end() {
     this.stop();
     this.line?.close();
+  }
+
+  private unlessGivenUp<T>(work: Promise<T>) {
+    return Promise.race([work, this.line.givenUp.then(() => false)]);
   }
 }

@@ -5,6 +5,8 @@ import { WebSocket, WebSocketServer } from 'ws';
 
 /** One socket of a client's, and the one that stands for it at the gateway. */
 export class Line {
+  /** On a busy machine a sequence can last so long that the client gives its silent socket up. */
+  readonly givenUp: Promise<unknown>;
   private readonly toGateway: Buffer[] = [];
   private readonly toClient: Buffer[] = [];
 
@@ -12,6 +14,7 @@ export class Line {
     private readonly client: WebSocket,
     private readonly gateway: WebSocket,
   ) {
+    this.givenUp = new Promise((resolve) => client.on('close', resolve));
     client.on('message', (message: Buffer) => this.toGateway.push(message)).on('close', () => this.close());
     gateway.on('message', (message: Buffer) => this.toClient.push(message));
     for (const socket of [client, gateway]) socket.on('error', () => {});

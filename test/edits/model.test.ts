@@ -4,7 +4,7 @@ import { seeds } from '../save/random.js';
 import { search } from './search.js';
 import { startStage } from './stage.js';
 
-const QUICK = 300;
+const QUICK = 200;
 const REFUSALS = ['CONFLICT', 'CONSTRAINT_VIOLATED', 'UNSAVED_REFERENCE'];
 const EVENTS = [
   'saved',

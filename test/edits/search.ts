@@ -2,9 +2,9 @@ import { Fault } from './fault.js';
 import { sequenceOf } from './generate.js';
 import type { Sequence } from './sequence.js';
 import { shrink } from './shrink.js';
-import type { startStage } from './stage.js';
+import { HANG, type startStage } from './stage.js';
 
-const AT_ONCE = 32;
+const AT_ONCE = 16;
 
 /** Plays the sequence of each seed, and describes up to `examples` failures of each kind, shrunk. */
 export async function search({ play }: Awaited<ReturnType<typeof startStage>>, seeds: Iterable<number>, examples = 1) {
@@ -19,6 +19,8 @@ export async function search({ play }: Awaited<ReturnType<typeof startStage>>, s
   await Promise.all(Array.from({ length: AT_ONCE }, work));
 
   const describe = async (kind: string, seed: number, count: number) => {
+    // Each attempt at shrinking would wait as long again.
+    if (kind === HANG) return [`Seed ${seed}, one of ${count}: ${kind}`];
     const fails = async (sequence: Sequence) => (await play(sequence))?.kind === kind;
     const sequence = await shrink(sequenceOf(seed), fails);
     const { error, log = [] } = (await play(sequence)) ?? {};

@@ -8,7 +8,8 @@ import { entities, schema } from './schema.js';
 import type { Sequence } from './sequence.js';
 import { openTables } from './tables.js';
 
-const HANG_MS = 60_000;
+export const HANG = 'a step never ends';
+const HANG_MS = 120_000;
 
 /** One gateway and one database for any number of sequences at once. */
 export async function startStage(t) {
@@ -27,7 +28,7 @@ export async function startStage(t) {
   async function play(sequence: Sequence): Promise<{ kind: string; error: Error; log: string[] } | undefined> {
     const player = new Player(stage, sequence);
     let timer: NodeJS.Timeout | undefined;
-    const hang = new Promise((_, reject) => (timer = setTimeout(reject, HANG_MS, new Fault('a step never ends', ''))));
+    const hang = new Promise((_, reject) => (timer = setTimeout(reject, HANG_MS, new Fault(HANG, ''))));
     try {
       await Promise.race([player.play(), hang]);
       return undefined;

@@ -9,10 +9,11 @@ interface Exchange {
   response?: unknown;
 }
 
+const MOST_ATTEMPTS = 10;
 const agent = new Agent({ keepAlive: true });
 
 /** Node's own `fetch` would cost more than all the rest of a sequence. */
-export function post(url: string, { headers, body }: RequestInit) {
+function postOnce(url: string, { headers, body }: RequestInit) {
   return new Promise<Response>((resolve, reject) => {
     const read = (reply: IncomingMessage) => {
       const chunks: Buffer[] = [];
@@ -27,6 +28,15 @@ export function post(url: string, { headers, body }: RequestInit) {
       .on('error', reject)
       .end(body);
   });
+}
+
+/** A gateway that is short of CPU turns calls away. That is no part of a sequence, and receipts make a repeat safe. */
+export async function post(url: string, init: RequestInit) {
+  for (let attempt = 1; ; attempt++) {
+    const response = await postOnce(url, init);
+    const body = Buffer.from(await response.arrayBuffer());
+    if (attempt === MOST_ATTEMPTS || !body.includes('UNAVAILABLE')) return response;
+  }
 }
 
 const failure = (code: string) => new TypeError('fetch failed', { cause: { code } });

@@ -163,13 +163,14 @@ export class Oracle {
   }
 
   private applied(changes) {
-    const after = structuredClone(this.data);
+    const after = byType((type) => [...this.data[type]]);
     for (const { kind, type, key, values } of changes) {
       const row = rowAt(after, type, key);
       const version = schema[type].versioned && { version: (row?.version ?? 0) + 1 };
       const blank = Object.fromEntries(COMMON.map((name) => [name, null]));
       if (kind === 'insert') after[type].push({ ...blank, ...key, ...values, ...this.presets(type), ...version });
-      else if (kind === 'update') Object.assign(row ?? {}, values, version);
+      else if (kind === 'update')
+        after[type] = after[type].map((other) => (other === row ? { ...row, ...values, ...version } : other));
       else after[type] = after[type].filter((other) => other !== row);
     }
     // The database cascades, outside the rules.
@@ -179,10 +180,10 @@ export class Oracle {
   }
 
   /** The codes that a save may be refused with, none if it must succeed, and the database after it. */
-  save(changes) {
+  save(changes, { asWritten = true, vouching = false } = {}) {
     const { written, after } = this.applied(changes);
     // Memberships that the save writes count only from the next one on.
-    const later = new Oracle(this.rules, this.user, written, this.memberships);
+    const later = new Oracle(this.rules, this.user, written, vouching ? written.Membership : this.memberships);
     const codes = new Set<string>();
     const need = (passes, code = 'FORBIDDEN') => passes || codes.add(code);
     for (const { kind, type, key, values, stale } of changes) {
@@ -198,7 +199,7 @@ export class Oracle {
         need(stored && this.sees(type, stored) && !stale, 'CONFLICT');
         need(passes(this, stored));
       }
-      if (result) need(passes(later, result) && later.passesRowRules(type, result));
+      if (result) need((!asWritten || passes(later, result)) && later.passesRowRules(type, result));
       if (result && this.may('read', type)) need(later.may('read', type, result));
       for (const { type: parent, from } of parentsOf(type)) {
         const id = given[from];

@@ -25,11 +25,11 @@ export class World {
   }
 
   /** A change by service code that steps outside the rules. */
-  async force(step: Step, change) {
+  async force(step: Step, ...changes) {
     step.moveOn();
-    await step.caller.client.service('office').force([change]);
+    await step.caller.client.service('office').force(changes);
     step.moveOn(await this.stage.stored());
-    return change;
+    return changes;
   }
 
   /** Changes a row, and of the memberships one that the step's user has. */

@@ -1,16 +1,19 @@
 // Random saves through each door.
 import assert from 'node:assert/strict';
 import { permissions } from '../../../client/index.js';
-import { byType, keyOf, rowAt, schema, TYPES } from './oracle.js';
+import { byType, keyOf, Oracle, rowAt, schema, TYPES } from './oracle.js';
 import { classes, inKeyOrder } from './stage.js';
 import { odataPath, plain, type Step } from './step.js';
 
-/** Changes that the rules allow are rare among random ones, so it often looks for some. */
-function randomChanges(step: Step, most: number, known = step.oracle.view()) {
-  const { random, data } = step.world;
-  let changes = random.changes(data, known, most);
-  for (let tries = random.pick([0, 0, 6]); tries && step.oracle.save(changes).codes.length; tries--)
-    changes = random.changes(data, known, most);
+/** Changes that the rules allow, or refuse only just, are rare among random ones, so it mostly looks for some. */
+function randomChanges(step: Step, most: number, known = step.oracle.view(), goal?) {
+  const { oracle, world } = step;
+  const allowed = (changes, leniency?) => !oracle.save(changes, leniency).codes.length;
+  const refusedBut = (leniency) => (changes) => allowed(changes, leniency) && !allowed(changes);
+  const goals = [() => true, allowed, allowed, refusedBut({ asWritten: false }), refusedBut({ vouching: true })];
+  const isWanted = goal ?? world.random.pick(goals);
+  let changes = world.random.changes(world.data, known, most);
+  for (let tries = 50; tries && !isWanted(changes); tries--) changes = world.random.changes(world.data, known, most);
   return (step.facts.changes = changes);
 }
 
@@ -93,17 +96,34 @@ export const writes = {
     await saves(step, [{ ...change, stale }], () => context.save());
   },
 
-  /** The reply is lost, and the user's memberships change before the save is sent again. */
+  /** The reply is lost, and the user's memberships are suspended before the save is sent again. */
   async resend(step: Step) {
     const { world } = step;
-    const changes = randomChanges(step, 2);
+    const outsider = new Oracle(world.rules, step.caller.user, world.data, []);
+    const atStake = ({ kind, type, key }) => {
+      const row = rowAt(world.data, type, key);
+      return kind === 'update' && step.oracle.mayRead(type, 'secret', row) && !outsider.mayRead(type, 'secret', row);
+    };
+    const goal = (changes) => changes.some(atStake) && !step.oracle.save(changes).codes.length;
+    const changes = randomChanges(step, 2, undefined, world.random.pick([goal, undefined]));
     const { context } = await prepare(step, changes);
     const byMethod = world.random.chance(50);
     const send = () => (byMethod ? step.caller.client.service('office').apply(changes) : context.save());
     if (!(await saves(step, changes, send))) return;
     const { resend } = world.stage.exchanges.at(-1);
     const first = world.data;
-    step.facts.forced = await world.disturb(step, 'Membership');
+    const own = first.Membership.filter(({ ownerId }) => ownerId === Number(step.caller.user.id));
+    const setRanks = (rankOf) =>
+      world.force(
+        step,
+        ...own.map((row) => ({
+          kind: 'update',
+          type: 'Membership',
+          key: { id: row.id },
+          values: { rank: rankOf(row) },
+        })),
+      );
+    await setRanks(() => 0);
     // A receipt has the values of then, for the fields that may be read now. No row rule cuts a method's result.
     for (const { type, key } of changes) {
       const row = rowAt(world.data, type, key);
@@ -112,6 +132,7 @@ export const writes = {
     }
     await resend();
     await saves(step, [], async () => {});
+    await setRanks(({ rank }) => rank);
   },
 
   async argument(step: Step) {

@@ -182,6 +182,16 @@ for (const hooked of [false, true]) {
   });
 }
 
+await t.test('a resend leaves out a field whose grant was lost meanwhile', async (t) => {
+  const { url, query } = await startWorkshop(t);
+  const rpc = httpAt(`${url}/rpc`, { ...asTom, 'idempotency-key': `${Date.now()}.resent-save` });
+  const send = async () => (await rpc.post('desk/store', [{ id: 1, version: 1, title: 'Sent' }])).json.result.job;
+  t.match(await send(), { title: 'Sent', cost: 1 });
+  await query(`update seats set roles = '{fitter}' where login = 'tom'`);
+  const { title, cost } = await send();
+  t.strictSame([title, cost], ['Sent', undefined]);
+});
+
 await t.test('a queued save faces the memberships as they are when it arrives', async (t) => {
   const { signIn, query } = await startWorkshop(t);
   let online = true;

@@ -1,9 +1,10 @@
 // Exactly once: a call's reply is stored in the call's own transaction, and a resend is answered from there.
 import { hash } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { decode as decodeVerbatim } from '@msgpack/msgpack';
+import { decode, ExtensionCodec } from '@msgpack/msgpack';
 import { badRequest, TierwireError } from '../../shared/errors.js';
 import { callKey } from '../../shared/wire/envelope.js';
+import { Ext, UNSET } from '../../shared/wire/extensions.js';
 import { encode, encodeWith } from '../../shared/wire/messagepack.js';
 import type { Runner } from '../postgres/session/connection.js';
 import type { Pool } from '../postgres/session/pool.js';
@@ -28,6 +29,11 @@ type Outcome = Answer & { readonly unchanged?: UnchangedValues };
 // Clocks differ. A receipt outlives the age at which its resend is refused by this much, on whichever node.
 const CLOCK_MARGIN_MS = 24 * 3_600_000;
 const RECEIPT_FORMAT = 1;
+
+// A stored reply comes back as it was packed. The doors know `undefined` by the one object that stands for it.
+const extensionCodec = new ExtensionCodec();
+extensionCodec.register({ type: Ext.undefined, encode: () => null, decode: () => UNSET });
+const decodeVerbatim = (bytes: Uint8Array): unknown => decode(bytes, { extensionCodec });
 
 const digestOf = ({ destination, method, args, extras }: ActiveCall): Buffer =>
   encodeWith([destination, method, args, extras.tables], (bytes) => hash('sha256', bytes, 'buffer'));

@@ -14,6 +14,7 @@ import {
   type Transport,
   TransportError,
 } from '../transport/transport.js';
+import { OpenCalls } from './open-calls.js';
 import { type CallOptions, CLOSED, type StopReason, stopError, USER_LEFT, watchCall } from './stop-reason.js';
 
 export type { CallOptions };
@@ -45,6 +46,7 @@ export interface Sender {
 interface OpenCall extends OutgoingCall {
   readonly request: Request;
   readonly streams?: boolean;
+  place: number;
   sender?: Sender;
   stop(reason: StopReason): void;
 }
@@ -71,7 +73,7 @@ export class Connection {
   #session = randomName();
   #lastId = 0;
   readonly #queue: Array<OpenCall & PendingCall> = [];
-  readonly #open = new Set<OpenCall>();
+  readonly #open = new OpenCalls<OpenCall>();
 
   /** `sender` is asked just before a request leaves. */
   constructor(
@@ -88,7 +90,7 @@ export class Connection {
   /** Leaves the session-scoped services, the streams and the unsent calls of the user before. */
   newSession(): void {
     this.#session = randomName();
-    for (const call of this.#open)
+    for (const call of this.#open.all)
       if (call.streams || (!call.sent && call.request.userSession?.ended)) call.stop(USER_LEFT);
   }
 
@@ -105,6 +107,7 @@ export class Connection {
         request,
         wire: this.#wireOf(request, timeout),
         cancellable: !!signal,
+        place: 0,
         resolve: (reply) => {
           if (!end()) return;
           request.sent = true;
@@ -134,6 +137,7 @@ export class Connection {
     const call: OpenCall = {
       request,
       streams: true,
+      place: 0,
       wire: this.#wireOf({ ...request, extras: { ...request.extras, credit: STREAM_CREDIT } }, options.timeout),
       stop(reason) {
         stopped ??= stopError(reason, call.sent);
@@ -167,7 +171,7 @@ export class Connection {
 
   close(): void {
     this.closed = true;
-    for (const call of this.#open) call.stop(CLOSED);
+    for (const call of this.#open.all) call.stop(CLOSED);
     this.transport.close();
   }
 

@@ -115,43 +115,39 @@ function correctClock(connection: Connection, request: Request, [, , error]: Wir
   request.key = connection.newKey();
 }
 
-/** Calls a service method. `streams` hears, before the outcome, that the method is known to stream. */
+/**
+ * Calls a service method. If the reply is lost, only a `@Transactional` one is sent again. `streams` hears, before the
+ * outcome, that the method is known to stream.
+ */
 export async function invoke(
   connection: Connection,
   request: Request,
   options: ResendOptions,
   streams: () => void,
 ): Promise<WireReply> {
-  const { streaming } = connection;
-  const name = (): string => `${request.destination} ${request.method}`;
+  const { streaming, resendable } = connection;
+  const { destination, method } = request;
   try {
-    const reply = await callOnce(connection, request, options);
-    if (reply[1] === ReplyKind.stream || reply[3]?.stream) streaming.add(name());
-    return reply;
+    let reply: WireReply;
+    try {
+      reply = await connection.call(request, options);
+    } catch (error) {
+      if (!hasCode(error, 'OUTCOME_UNKNOWN') || !(await isResendable(connection, request, options))) throw error;
+      return await deliver(connection, request, options, { uncertain: true });
+    }
+    if (reply[1] === ReplyKind.stream || reply[3]?.stream) streaming.add(`${destination} ${method}`);
+    const code = codeOf(reply);
+    if (!code) {
+      const known = resendable.get(destination) ?? new Map<string, boolean>();
+      resendable.set(destination, known.set(method, !!reply[3]?.resendable));
+      return reply;
+    }
+    const uncertain = code === 'OUTCOME_UNKNOWN';
+    const again = (uncertain || code === 'RECEIPT_EXPIRED') && (await isResendable(connection, request, options));
+    return again ? await deliver(connection, request, options, { uncertain }) : reply;
   } finally {
-    if (streaming.size && streaming.has(name())) streams();
+    if (streaming.size && streaming.has(`${destination} ${method}`)) streams();
   }
-}
-
-/** If the reply is lost, only a `@Transactional` method is sent again. */
-async function callOnce(connection: Connection, request: Request, options: ResendOptions): Promise<WireReply> {
-  let reply: WireReply;
-  try {
-    reply = await connection.call(request, options);
-  } catch (error) {
-    if (!hasCode(error, 'OUTCOME_UNKNOWN') || !(await isResendable(connection, request, options))) throw error;
-    return deliver(connection, request, options, { uncertain: true });
-  }
-  const code = codeOf(reply);
-  if (!code) {
-    const { resendable } = connection;
-    const known = resendable.get(request.destination) ?? new Map<string, boolean>();
-    resendable.set(request.destination, known.set(request.method, !!reply[3]?.resendable));
-    return reply;
-  }
-  const uncertain = code === 'OUTCOME_UNKNOWN';
-  const again = (uncertain || code === 'RECEIPT_EXPIRED') && (await isResendable(connection, request, options));
-  return again ? deliver(connection, request, options, { uncertain }) : reply;
 }
 
 async function isResendable(

@@ -8,6 +8,8 @@ export interface Address {
   readonly value: bigint;
   /** The canonical spelling. */
   readonly text: string;
+  /** See `addressKey`. */
+  readonly key: string;
 }
 
 const parsed = new LRUCache<string, Address>({ max: 10_000 });
@@ -20,13 +22,12 @@ export function parseAddress(text: string): Address | undefined {
   if (!ipaddr.isValid(bare)) return undefined;
   const ip = ipaddr.process(bare);
   const value = ip.toByteArray().reduce((sum, byte) => (sum << 8n) | BigInt(byte), 0n);
-  const address: Address = { bits: ip.kind() === 'ipv4' ? 32 : 128, value, text: ip.toString() };
+  const [bits, canonical] = [ip.kind() === 'ipv4' ? 32 : 128, ip.toString()] as const;
+  const key = `address:${bits === 128 ? (value >> 64n).toString(16) : canonical}`;
+  const address: Address = { bits, value, text: canonical, key };
   parsed.set(text, address);
   return address;
 }
 
 /** Names whoever has this address. One IPv6 subscriber has a whole /64. */
-export function addressKey(text: string): string {
-  const address = parseAddress(text);
-  return `address:${address?.bits === 128 ? (address.value >> 64n).toString(16) : (address?.text ?? 'unknown')}`;
-}
+export const addressKey = (text: string): string => parseAddress(text)?.key ?? 'address:unknown';

@@ -11,6 +11,9 @@ import { setLatest } from '../../shared/tracking/state/transitions.js';
 import type { Departure } from '../../shared/wire/live.js';
 import { sameReply } from './apply-change.js';
 
+/** With the timeline's `writes` that its rows are known to be newer than. */
+export type DatedDeparture = Departure & Pick<Read, 'since'>;
+
 const resultsByTracker = new WeakMap<Tracker, Set<LiveResult>>();
 
 /** Brings a live query's replies into one tracker, and tells of its items when they have changed. */
@@ -43,7 +46,7 @@ export class LiveResult {
     return !!this.reply && !this.tracker.closed;
   }
 
-  show(reply: QueryReply, read: Read, departures: readonly Departure[] = []): void {
+  show(reply: QueryReply, read: Read, departures: readonly DatedDeparture[] = []): void {
     const changed = !this.reply || !sameReply(this.reply, reply);
     this.reply = reply;
     this.read = read;
@@ -55,7 +58,7 @@ export class LiveResult {
     const tables = mergeTables(this.tracker, reply.tables, { read });
     this.roots = (tables[0]?.entries.slice(0, reply.result.count) ?? []) as Entry[];
     this.held = new Set(tables.flatMap((table) => table?.entries ?? []));
-    for (const departure of departures) this.applyDeparture(departure, read);
+    for (const departure of departures) this.applyDeparture(departure, { ...read, since: departure.since });
     // This query may have laid an older row over a sibling's, and will not hear of that row again.
     const left = [...before].filter((entry) => !this.held.has(entry));
     for (const sibling of this.siblings) if (left.some((entry) => sibling.held.has(entry))) sibling.mergeAgain();

@@ -1,7 +1,7 @@
 import { hasCode, TierwireError } from '../../shared/errors.js';
 import { Query } from '../../shared/query/query.js';
 import type { QueryReply, QueryTree } from '../../shared/query/tree.js';
-import type { Departure, LiveMessage } from '../../shared/wire/live.js';
+import type { LiveMessage } from '../../shared/wire/live.js';
 import { packValue } from '../../shared/wire/values.js';
 import { Context } from '../context/context.js';
 import type { SaveQueue } from '../context/save-queue.js';
@@ -9,7 +9,7 @@ import { backoff } from '../rpc/backoff.js';
 import type { Link } from '../rpc/link.js';
 import { applyChange } from './apply-change.js';
 import { Channel, type ChannelMember } from './channel.js';
-import { LiveResult } from './live-result.js';
+import { type DatedDeparture, LiveResult } from './live-result.js';
 
 const TRANSIENT_CODES = ['UNAVAILABLE', 'OUTCOME_UNKNOWN', 'RATE_LIMITED', 'TIMEOUT', 'CANCELLED'];
 const FIRST_DELAY_MS = 50;
@@ -131,17 +131,20 @@ export class Watcher<T> implements ChannelMember {
   ): Promise<void> {
     const { tracker } = result;
     const number = channel.nextNumber();
-    const departures: Departure[] = [];
+    const departures: DatedDeparture[] = [];
     let reply: QueryReply | undefined;
     const { timeline } = tracker;
     let read = timeline.begin('push');
+    let readBefore = read;
     let syncing = true;
     try {
       for await (const message of channel.call('watch', [packValue(tree, 'query'), number], { signal })) {
         const { change, synced } = message as LiveMessage;
         this.failures = 0;
         if (change) reply = applyChange(reply, change);
-        departures.push(...(change?.departures ?? []));
+        // No later message repeats them, so they stay as old as the one that brought them.
+        const { since } = syncing && !synced ? readBefore : read;
+        for (const departure of change?.departures ?? []) departures.push({ ...departure, since });
         if (!reply || (syncing && !synced)) continue;
         await queue.waitForInserts(reply.tables);
         if (signal.aborted || tracker.closed) return;
@@ -150,6 +153,7 @@ export class Watcher<T> implements ChannelMember {
         if (synced || !syncing) result.show(reply, { ...read, order: timeline.now().order }, departures.splice(0));
         timeline.end(read);
         if (!syncing) continue;
+        readBefore = read;
         read = timeline.begin('push');
         if (!(await channel.sync(number, { signal }))) return;
       }

@@ -46,7 +46,7 @@ function checkPending(oracle: Oracle, row: Row, state: string) {
     unchanged: () => true,
   }[state];
   if (!explained?.()) throw new Fault(`an entity is ${state} though the user did nothing of the kind`, row.tag);
-  if (row.removed && row.gone?.by === 'user' && !row.exists && row.removal!.at < row.gone.at)
+  if (row.removed && row.gone?.by === 'user' && !row.exists && row.removal!.at < row.gone.at && !row.wentUnseen)
     throw new Fault('a deleted row is in the context', `${row.tag} is ${state}`);
 }
 

@@ -114,6 +114,38 @@ const cases: Record<string, Partial<Sequence>> = {
       { do: 'resolve', choice: 'theirs' },
     ],
   },
+  'a move is undone while its reply is lost, and a query lists the row under its new parent': {
+    steps: [
+      query('Company', 'employees'),
+      set('E2', 'company', 'C1'),
+      { do: 'save', fate: 'lost reply' },
+      { ...graph, fate: 'late reply' } as Step,
+      { do: 'undo' },
+    ],
+  },
+  'a reference is cleared while one cascade takes both of its ends': {
+    rows: { C1: {}, E1: { company: 'C1', boss: null }, E2: { company: 'C1', boss: 'E1' } },
+    lastChoice: 'merge',
+    steps: [
+      query('Employee', 'company'),
+      remove('C1'),
+      { do: 'save', fate: 'late reply' },
+      set('E2', 'boss', null),
+      { do: 'undo', row: 'C1' },
+    ],
+  },
+  'a row leaves a live result, and is saved before the news arrives': {
+    strategy: 'thrifty',
+    rows: { E1: { company: null, boss: null }, E2: { company: null, boss: 'E1' }, N2: { employee: 'E2' } },
+    steps: [
+      { do: 'watch', type: 'Note' },
+      set('N2', 'employee', null),
+      save,
+      set('E2', 'boss', null),
+      { do: 'save', row: 'E2' },
+      { do: 'push' },
+    ],
+  },
   'the first of three queued saves conflicts': {
     offline: true,
     steps: [

@@ -58,6 +58,8 @@ export class Row {
   mayReturn = false;
   /** A save of the user's deleted it together with its parent. */
   wentAlong = false;
+  /** It did so over rows that the context did not hold, or that a rival had moved. */
+  wentUnseen = false;
   removal?: { at: number; until: number };
   /** Somebody else changed it, or a delete action did. */
   disturbed = false;

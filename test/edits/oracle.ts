@@ -216,6 +216,9 @@ export class Oracle extends Ledger {
       deleted.find(({ tag }) =>
         links.some((link) => link.onDelete === 'cascade' && cells[link.name].stored?.value === tag),
       );
+    row.wentUnseen = false;
+    for (let link = row, up = above(link); up; link = up, up = above(link))
+      row.wentUnseen ||= link.disturbed || up.heldSince > this.horizon;
     if (this.mayDelete(row, this.horizon)) return this.forgive(row, !!above(row));
     if (!above(row)) throw new Fault('a row is gone that nobody removed', row.tag);
     for (let link: Row | undefined = row; link; link = above(link)) {

@@ -33,7 +33,7 @@ export function withNews({ type, latest, stored = [] }: Entry, row: Row): Row {
 }
 
 /** A value that is set back while a request carries another is an edit too, though it equals the stored one. */
-function isEdited(entry: Entry, field: Field): boolean {
+export function isEdited(entry: Entry, field: Field): boolean {
   const { index } = field;
   const sent = entry.flight?.sent;
   if (!sameWire(entry.values[index], entry.stored?.[index]) || entry.unsavedParentOver(field)) return true;

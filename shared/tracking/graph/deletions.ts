@@ -87,7 +87,10 @@ export class DeletedRows {
             const nulls = foreignKey.fields.map((field) =>
               field.nullable && action?.includes(field) ? null : undefined,
             );
-            if (fates.get(child) !== 'leaves') rewriteForeignKey(child, foreignKey, nulls);
+            // A row that went too was not cleared, and its edit must stay one, to be reported.
+            const fate = fates.get(child);
+            if (fate !== 'leaves' && !(fate === 'kept' && hasMoved(child, foreignKey)))
+              rewriteForeignKey(child, foreignKey, nulls);
             continue;
           }
           const cascade = { foreignKey, actionOf, intended };

@@ -1,4 +1,5 @@
 import type { ForeignKey } from '../../model/entity-type.js';
+import { isEdited } from '../changes/rebase.js';
 import { hasMoved, link, openCollection, parentOf } from '../graph/links.js';
 import type { Entry } from '../state/entry.js';
 import { isAhead, type Read } from '../state/timeline.js';
@@ -11,8 +12,10 @@ export function fillCollections(foreignKey: ForeignKey, listed: ReadonlyMap<Entr
   const opened = new Set<Entry>();
   // Where the foreign key is hidden, a list is all that tells a child's parent.
   const showsKey = ({ values }: Entry): boolean => foreignKey.fields.every(({ index }) => values[index] !== undefined);
+  const isMovedBack = (child: Entry): boolean =>
+    !!child.flight && foreignKey.fields.some((field) => isEdited(child, field));
   const movedLocally = (child: Entry): boolean =>
-    hasMoved(child, foreignKey) || (isAhead(child, read) && showsKey(child));
+    hasMoved(child, foreignKey) || isMovedBack(child) || (isAhead(child, read) && showsKey(child));
 
   for (const [parent, children] of listed) {
     if (parent.rowDeleted) continue;
@@ -30,7 +33,8 @@ export function fillCollections(foreignKey: ForeignKey, listed: ReadonlyMap<Entr
     }
     const present = new Set(children);
     for (const child of [...collection.members]) {
-      if (!present.has(child) && !child.tracker.pending.has(child) && !isAhead(child, read)) collection.delete(child);
+      if (present.has(child) || child.tracker.pending.has(child) || isMovedBack(child)) continue;
+      if (!isAhead(child, read)) collection.delete(child);
     }
     collection.reorder(children);
   }

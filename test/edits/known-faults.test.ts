@@ -146,6 +146,12 @@ const cases: Record<string, Partial<Sequence>> = {
       { do: 'push' },
     ],
   },
+  'an edited note is moved by a rival, and its former owner is removed': {
+    steps: [graph, set('N1', 'name', 'u1'), rivalSets('N1', 'employee', 'E3'), remove('E1'), { do: 'save', row: 'E1' }],
+  },
+  'a removal is given up, and one of the rows that it took along was deleted by a rival': {
+    steps: [graph, { do: 'rival removes', row: 'N1' }, rivalSets('E1', 'memo', 'r1'), remove('E1')],
+  },
   'the first of three queued saves conflicts': {
     offline: true,
     steps: [

@@ -164,6 +164,11 @@ export class Oracle extends Ledger {
       const askedAt = linkOf(row.tag, field)?.onDelete === 'cascade' ? this.horizon : Math.max(...this.openSaves);
       if (wish && wish.at < askedAt) wish.force = 'optional';
     }
+    // The save that deleted it also pointed these at it.
+    for (const { links, cells } of this.rows.values()) {
+      for (const { wish } of links.map(({ name }) => cells[name]))
+        if (wish?.value === row.tag && wish.at < this.horizon) wish.force = 'optional';
+    }
     row.wentAlong = true;
   }
 

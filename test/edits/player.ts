@@ -181,7 +181,8 @@ export class Player {
     this.awaited.clear();
     this.conflicts.clear();
     this.reads = 0;
-    for (const row of this.oracle.rows.values()) Object.assign(row, { heldSince: Infinity, readAt: 0 });
+    for (const row of this.oracle.rows.values())
+      Object.assign(row, { heldSince: Infinity, readAt: 0, wentUnseen: row.wentAlong });
     await this.start();
     for (const { error } of this.program.offline!.state.refused ?? [])
       for (const conflict of error.conflicts)

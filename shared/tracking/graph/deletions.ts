@@ -105,9 +105,8 @@ export class DeletedRows {
   /** A client's copy of a foreign key may be out of date, so it is no ground for dropping what the user did. */
   private needsConfirming(child: Entry, cascade: Cascade): boolean {
     const { onServer, pending } = this.tracker;
-    return (
-      !onServer && pending.has(child) && child.removal !== 'cascaded' && !this.has(child) && !outlives(child, cascade)
-    );
+    if (onServer || !pending.has(child) || this.has(child) || outlives(child, cascade)) return false;
+    return child.removal !== 'cascaded' || child.type.fields.some((field) => child.isChanged(field));
   }
 
   private settle(): void {

@@ -90,6 +90,8 @@ export function restore(root: Entry): void {
     cascades.delete(entry);
     for (const child of children) {
       if (child.removal !== 'cascaded' || child.tracker !== root.tracker || followsOwner(child)) continue;
+      // Its row went without its owner's, so bringing the owner back has nothing to make up for.
+      if (child.rowDeleted && entry.stored) continue;
       rejoin(child);
       entries.push(child);
     }

@@ -166,7 +166,7 @@ export class Oracle extends Ledger {
     }
     // The save that deleted it also pointed these at it.
     for (const { links, cells } of this.rows.values()) {
-      for (const { wish } of links.map(({ name }) => cells[name]))
+      for (const { wish } of links.flatMap(({ name, onDelete }) => (onDelete === 'set null' ? cells[name] : [])))
         if (wish?.value === row.tag && wish.at < this.horizon) wish.force = 'optional';
     }
     row.wentAlong = true;

@@ -32,6 +32,13 @@ export interface RowRequest {
 
 export type RowsByKey = Map<KeyValue | undefined, Row>;
 
+/** `keyOf` for the values of `fields` alone, in their order. */
+export const keyOfValues = (fields: readonly Field[], values: readonly unknown[]): KeyValue | undefined =>
+  keyOf(
+    fields.map(({ type }, index) => ({ type, index })),
+    [...values],
+  );
+
 const cache = new StatementCache<Plan>();
 
 /** Reads rows by key under the row rules of `access`, with their hidden fields. Locks are taken in key order. */
@@ -91,10 +98,9 @@ async function fileAsAsked(
   rows: RowsByKey,
 ): Promise<void> {
   const fields = columns.map(({ field }) => field);
-  const parts = fields.map(({ type }, index) => ({ type, index }));
-  const missed = keys.filter((key) => !rows.has(keyOf(parts, [...key])));
+  const missed = keys.filter((key) => !rows.has(keyOfValues(fields, key)));
   const found = missed.length ? [...rows.values()] : [];
   const stored = found.map((row) => keyValues(fields, row));
   for (const [asked, at] of await matchKeys(runner, new Link(columns, columns), missed, stored))
-    rows.set(keyOf(parts, [...(missed[asked] ?? [])]), found[at] ?? []);
+    rows.set(keyOfValues(fields, missed[asked] ?? []), found[at] ?? []);
 }

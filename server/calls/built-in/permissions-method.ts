@@ -1,14 +1,14 @@
 // `$data.permissions`: what a save would be allowed to do, by the checks that it would face.
 import * as z from 'zod';
 import { badRequest } from '../../../shared/errors.js';
-import { type EntityType, type Field, keyOf } from '../../../shared/model/entity-type.js';
+import type { EntityType, Field } from '../../../shared/model/entity-type.js';
 import type { Expression } from '../../../shared/query/tree.js';
 import type { EntityPermissions, TypePermissions } from '../../../shared/wire/permissions.js';
 import { unpackValue } from '../../../shared/wire/values.js';
 import type { Access, RowCheck } from '../../access/access.js';
 import { failedChecks } from '../../read/failed-checks.js';
 import { pinMemberships } from '../../read/pin-memberships.js';
-import { readRows } from '../../read/read-rows.js';
+import { keyOfValues, readRows } from '../../read/read-rows.js';
 import { checkEntityCount } from '../../read/row-set.js';
 import { acceptKeys } from '../../read/select.js';
 import type { ActiveCall } from '../active-call.js';
@@ -58,9 +58,8 @@ async function ofRows(call: ActiveCall, type: EntityType, given: unknown[][]): P
   const keys = acceptKeys(type.key, given);
   const checks = access.checks(type).filter(({ right }) => right !== 'insert' && right !== 'read');
   const found = await readRows(session, runtime.data.tables, access, { type, keys, wanted: () => false, checks });
-  const parts = type.key.map((field, index) => ({ type: field.type, index }));
   return keys.map((key) => {
-    const row = found.get(keyOf(parts, key));
+    const row = found.get(keyOfValues(type.key, key));
     if (!row) return none;
     const failed = failedChecks(row, checks);
     const passes = (right: 'update' | 'delete'): boolean =>

@@ -1,6 +1,6 @@
 // "Why?" for an entity, and for one of its rows.
 import { badRequest, TierwireError } from '../../../shared/errors.js';
-import { type EntityType, type Field, keyOf } from '../../../shared/model/entity-type.js';
+import type { EntityType, Field } from '../../../shared/model/entity-type.js';
 import type { Expression } from '../../../shared/query/tree.js';
 import type { EntityTarget, Explanation } from '../../../shared/wire/console.js';
 import { type Access, unrestricted, withConditions } from '../../access/access.js';
@@ -12,7 +12,7 @@ import type { Granted } from '../../access/entity-rules.js';
 import { Refusal } from '../../access/policy.js';
 import type { ActiveCall } from '../../calls/active-call.js';
 import { failedChecks } from '../../read/failed-checks.js';
-import { type RowRequest, readRows } from '../../read/read-rows.js';
+import { keyOfValues, type RowRequest, readRows } from '../../read/read-rows.js';
 
 type Step = Explanation['steps'][number];
 
@@ -113,12 +113,7 @@ export class EntityQuestion {
       wanted: () => false,
       checks,
     });
-    return found.get(
-      keyOf(
-        type.key.map((field, index) => ({ type: field.type, index })),
-        key,
-      ),
-    );
+    return found.get(keyOfValues(type.key, key));
   }
 
   private async conditionStep(title: string, reason: string, condition: Expression): Promise<Step> {
